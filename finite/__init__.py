@@ -1,0 +1,28 @@
+"""Online learning over finitely many tasks, under hard constraints on the vector of actions.
+
+Build an :class:`ActionSpace` from a constraint, then play a forecaster such as :class:`Hedge` on it. The names in
+``__all__`` are the public interface; submodules are not.
+"""
+
+from finite._checks import SizeLimitError
+from finite._store import SavedFileError
+from finite._threads import threads
+from finite._trellis.build import NoLegalVectorError
+from finite.bandit import Bandit
+from finite.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
+from finite.comparators import Comparator, best_sequence
+from finite.constraints import Automaton, Budget, Coherence, Constraint, Escalation, MaxShifts, Subset
+from finite.forecaster import Forecaster
+from finite.global_loss import GlobalHedge
+from finite.hedge import Hedge
+from finite.law import Gibbs
+from finite.saving import load
+from finite.space import ActionSpace
+from finite.tracking import FixedShare
+
+__all__ = [
+    "ActionSpace", "Automaton", "Bandit", "Budget", "Coherence", "Comparator", "Constraint", "Escalation",
+    "FixedShare", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "Gibbs", "GlobalHedge", "Hedge",
+    "MaxShifts", "NoLegalVectorError", "SavedFileError", "SizeLimitError", "Subset", "Uniform", "best_sequence",
+    "load", "threads",
+]  # fmt: skip

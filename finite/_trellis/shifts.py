@@ -1,0 +1,156 @@
+"""At most m shifts, in O(M N m).
+
+``B[j, s, k]`` is the weight of tasks ``j`` onwards with action ``k`` at ``j`` and *at most* ``s`` shifts to come.
+Column ``N`` holds the row's total ``T[j, s]``, and
+
+    B[j, s, k] = w[j, k] * (B[j+1, s, k] + (T[j+1, s-1] - B[j+1, s-1, k])).
+
+The subtraction is safe only because of "at most": ``B[j+1, s, k] >= B[j+1, s-1, k]``, so the bracket is at least
+``T[j+1, s-1]``, and whatever digits cancel are below the last digit of the result.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finite import _wide as wide
+from finite._jit import Floats, Ints, Seeds, helper, kernel
+from finite._random import uniform
+from finite._trellis.base import Compiled, Kernels
+
+
+@helper
+def _fill(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, work: Floats, row: Floats) -> float:
+    n_tasks, n = losses.shape
+    wm, we = work[0], work[1]
+    bm, be = row[0], row[1]  # written apart from the table and then copied, or the loop would not vectorise
+    floor = 0.0
+    for j in range(n_tasks - 1, -1, -1):
+        floor += wide.weights(losses[j], eta, wm, we)
+        for s in range(shifts + 1):
+            if j == n_tasks - 1:
+                for k in range(n):
+                    bm[k], be[k] = wm[k], we[k]
+            else:
+                sm, se, lm, le = mant[j + 1, s], expo[j + 1, s], mant[j + 1, s - 1], expo[j + 1, s - 1]
+                tm, te = lm[n], le[n]
+                if s == 0:
+                    for k in range(n):
+                        bm[k], be[k] = wide.normalise(sm[k] * wm[k], se[k] + we[k])
+                else:
+                    for k in range(n):
+                        m, e = wide.add(sm[k], se[k], tm - lm[k] * wide.power(le[k] - te), te)
+                        bm[k], be[k] = wide.normalise(m * wm[k], e + we[k])
+            for k in range(n):
+                mant[j, s, k], expo[j, s, k] = bm[k], be[k]
+            mant[j, s, n], expo[j, s, n] = wide.total(bm, be, n)
+    return wide.log(mant[0, shifts, n], expo[0, shifts, n]) - eta * floor
+
+
+@kernel
+def fill(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats) -> float:
+    n = losses.shape[1]
+    return _fill(shifts, losses, eta, mant, expo, np.empty((2, n)), np.empty((2, n)))
+
+
+@kernel
+def flow(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, out: Floats) -> None:
+    n_tasks, n = losses.shape
+    p, leaving = np.zeros((shifts + 1, n)), np.empty(n)
+    for k in range(n):
+        p[shifts, k] = mant[0, shifts, k] * wide.power(expo[0, shifts, k] - expo[0, shifts, n]) / mant[0, shifts, n]
+        out[0, k] = p[shifts, k]
+    for j in range(1, n_tasks):
+        for s in range(1, shifts + 1):
+            sm, se, lm, le = mant[j, s], expo[j, s], mant[j, s - 1], expo[j, s - 1]
+            tm, te = lm[n], le[n]
+            for k in range(n):
+                m, e = wide.add(sm[k], se[k], tm - lm[k] * wide.power(le[k] - te), te)
+                share = p[s, k] / m if p[s, k] > 0.0 else 0.0
+                p[s, k] = share * sm[k] * wide.power(se[k] - e)
+                leaving[k] = share * wide.power(te - e)
+            before = after = 0.0
+            for k in range(n):
+                back = n - 1 - k
+                p[s - 1, k] += before * lm[k] * wide.power(le[k] - te)
+                p[s - 1, back] += after * lm[back] * wide.power(le[back] - te)
+                before += leaving[k]
+                after += leaving[back]
+        for s in range(shifts + 1):
+            for k in range(n):
+                out[j, k] += p[s, k]
+
+
+@kernel
+def draw(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, seeds: Seeds, out: Ints) -> None:
+    n_tasks, n = losses.shape
+    others = np.empty(n)
+    for i in range(len(seeds)):
+        state, u = uniform(seeds[i])
+        s = shifts
+        k = wide.pick(mant[0, s], expo[0, s], n, u)
+        out[i, 0] = k
+        for j in range(1, n_tasks):
+            if s > 0:
+                state, u = uniform(state)
+                te = expo[j, s - 1, n]
+                rest = mant[j, s - 1, n] - mant[j, s - 1, k] * wide.power(expo[j, s - 1, k] - te)
+                m, e = wide.add(mant[j, s, k], expo[j, s, k], rest, te)
+                if u * m < rest * wide.power(te - e):
+                    s -= 1
+                    for a in range(n):
+                        others[a] = wide.ZERO if a == k else expo[j, s, a]
+                    state, u = uniform(state)
+                    k = wide.pick(mant[j, s], others, n, u)
+            out[i, j] = k
+
+
+@kernel
+def batch(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, logs: Floats, out: Floats) -> None:
+    for i in range(len(losses)):
+        logs[i] = fill(shifts, losses[i], eta, mant, expo)
+        if out.size:
+            flow(shifts, losses[i], eta, mant, expo, out[i])
+
+
+@kernel
+def best(shifts: int, losses: Floats, value: Floats, out: Ints) -> None:
+    n_tasks, n = losses.shape
+    for j in range(n_tasks - 1, -1, -1):
+        low = wide.least(losses[j])
+        for s in range(shifts + 1):
+            moved = value[j + 1, s - 1, n] if s > 0 and j < n_tasks - 1 else math.inf
+            for k in range(n):
+                rest = value[j + 1, s, k] if j < n_tasks - 1 else 0.0
+                value[j, s, k] = losses[j, k] - low + (moved if moved < rest else rest)
+            value[j, s, n] = wide.least(value[j, s, :n])
+    s, k = shifts, 0
+    for j in range(n_tasks):
+        if j == 0 or (s > 0 and value[j, s - 1, n] < value[j, s, k]):
+            s -= 1 if j else 0
+            k = 0
+            while value[j, s, k] > value[j, s, n]:
+                k += 1
+        out[j] = k
+
+
+class Shifts(Compiled):
+    kernels = Kernels(fill, flow, draw, batch, best)
+
+    def __init__(self, n_tasks: int, n_actions: int, shifts: int) -> None:
+        self.n_tasks, self.width, self.layout = n_tasks, n_actions, shifts
+        self.shape = (n_tasks, shifts + 1, n_actions + 1)
+
+    def count(self) -> int:
+        term = total = self.width
+        for s in range(1, self.layout + 1):
+            term = term * (self.n_tasks - s) * (self.width - 1) // s
+            total += term
+        return total
+
+    def log_count(self) -> float:
+        return math.log(self.count())
+
+    def contains(self, vectors: Ints) -> NDArray[np.bool_]:
+        return np.count_nonzero(np.diff(vectors), axis=1) <= self.layout

@@ -1,0 +1,94 @@
+"""Simple forecasters to compare with, on the same constraints."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from finite import _checks as checks
+from finite._jit import Floats, Ints
+from finite._random import RngLike
+from finite._rates import fixed_rate
+from finite.forecaster import Forecaster
+from finite.space import ActionSpace
+
+
+class Uniform(Forecaster):
+    """Plays a uniform legal vector, and never learns."""
+
+    _stored = ("rounds",)
+
+    def __init__(self, space: ActionSpace, rng: RngLike = None) -> None:
+        super().__init__(space, rng)
+        self._law = space.gibbs(np.zeros((space.n_tasks, space.n_actions)), 0.0)
+
+    def act(self) -> Ints:
+        return self._law.sample(rng=self._rng)
+
+    def marginals(self) -> Floats:
+        return self._law.marginals()
+
+    def update(self, losses: ArrayLike) -> None:
+        self.space._round(losses)
+        self.rounds += 1
+
+
+class FollowTheLeader(Forecaster):
+    """Plays the best legal vector so far. Its regret can grow linearly."""
+
+    _stored: tuple[str, ...] = ("rounds", "_cumulative")
+
+    def __init__(self, space: ActionSpace, rng: RngLike = None) -> None:
+        super().__init__(space, rng)
+        self._cumulative = np.zeros((space.n_tasks, space.n_actions))
+
+    def act(self) -> Ints:
+        return self.space._best(self._cumulative)[0]
+
+    def marginals(self) -> Floats:
+        return (self.act()[:, None] == np.arange(self.space.n_actions)) * 1.0
+
+    def update(self, losses: ArrayLike) -> None:
+        self._cumulative = self._cumulative + self.space._round(losses)
+        self.rounds += 1
+
+
+class FollowThePerturbedLeader(FollowTheLeader):
+    """Plays the leader after taking fresh exponential noise of mean ``1 / eta`` from each cumulative loss.
+
+    ``horizon`` sets ``eta = sqrt((1 + ln N) / horizon)``, the usual rate for one task (Kalai and Vempala, 2005).
+    Its law has no closed form: ``marginals`` and ``expected_loss`` average 64 draws, so ``exact`` is False and a
+    marginal's standard error is at most 1/16.
+    """
+
+    _stored = ("rounds", "_cumulative", "_seed")
+    _shown = ("eta",)
+
+    def __init__(
+        self, space: ActionSpace, horizon: int | None = None, eta: float | None = None, rng: RngLike = None
+    ) -> None:
+        super().__init__(space, rng)
+        rate = fixed_rate(horizon, eta, lambda n: math.sqrt((1 + math.log(space.n_actions)) / n))
+        if rate is None:
+            raise ValueError("FollowThePerturbedLeader needs horizon or eta")
+        self.eta = checks.real("eta", rate, 0, above=True)
+        self._seed = int(self._rng.integers(2**63))  # for marginals, which must not disturb or reveal the draws
+
+    def _settings(self) -> dict[str, Any]:
+        return {"eta": self.eta}
+
+    @property
+    def exact(self) -> bool:
+        return False
+
+    def _leaders(self, rng: np.random.Generator, size: int) -> Ints:
+        perturbed = self._cumulative - rng.exponential(1 / self.eta, (size, *self._cumulative.shape))
+        return self.space._trellis.best_of_each(self.space._padded(perturbed))
+
+    def act(self) -> Ints:
+        return self._leaders(self._rng, 1)[0]
+
+    def marginals(self) -> Floats:
+        leaders = self._leaders(np.random.default_rng([self._seed, self.rounds]), 64)
+        return (leaders[:, :, None] == np.arange(self.space.n_actions)).mean(axis=0)

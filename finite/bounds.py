@@ -1,0 +1,58 @@
+"""Regret bounds and the rates that minimise them.
+
+``complexity`` is minus the log prior mass of the comparator: ln|A| for plain exponential weights. ``scale`` is the
+largest loss of a round. With ``delta`` a bound holds with probability 1 - delta, and without it in expectation.
+"""
+
+import math
+
+from finite import _checks as checks
+
+
+def tuned_rate(complexity: float, horizon: int, scale: float) -> float:
+    """The rate at which :func:`hedge` is ``scale * sqrt(horizon * complexity / 2)``."""
+    return math.sqrt(8 * complexity / horizon) / scale if scale else 0.0
+
+
+def deviation(rounds: int, scale: float, delta: float | None) -> float:
+    """How far the loss of independent draws may exceed its mean (Hoeffding and Azuma)."""
+    if delta is None:
+        return 0.0
+    return scale * math.sqrt(-rounds / 2 * math.log(checks.real("delta", delta, 0, 1, above=True)))
+
+
+def hedge(complexity: float, eta: float, rounds: int, scale: float, delta: float | None = None) -> float:
+    """Exponential weights at any fixed rate. At the tuned rate this is the paper's Proposition 1."""
+    if eta == 0:  # nothing is learned: only the trivial bound is left, unless there is nothing to learn
+        mean = rounds * scale if complexity else 0.0
+    else:
+        mean = complexity / eta + eta * rounds * scale**2 / 8
+    return mean + deviation(rounds, scale, delta)
+
+
+def adahedge(complexity: float, rounds: int, scale: float, delta: float | None = None) -> float:
+    """AdaHedge (de Rooij, van Erven, Grünwald and Koolen, 2014), with each round's variance at its worst."""
+    return scale * (math.sqrt(rounds * complexity) + 4 / 3 * complexity + 2) + deviation(rounds, scale, delta)
+
+
+def tracking_complexity(log_count: float, alpha: float, switches: int, rounds: int, pruned: bool) -> float:
+    """The complexity, under fixed share, of a sequence with at most ``switches`` switches. Infinite if it has no mass.
+
+    With pruning, restarts die of age, and a stretch of length L is covered by a chain of at most log2(L) + 1 of them.
+    """
+    switches = min(switches, max(rounds - 1, 0))
+    segments = float(switches + 1)
+    if pruned:
+        segments *= math.log2(max(rounds, 1) / (switches + 1)) + 1
+    complexity = segments * log_count
+    for count, chance in ((switches, alpha), (rounds - 1 - switches, 1 - alpha)):
+        if count > 0:
+            complexity += -count * math.log(chance) if chance else math.inf
+    return complexity
+
+
+def bandit(log_count: float, eta: float, gamma: float, rank: int, rounds: int, scale: float) -> float:
+    """Linear bandit feedback, in expectation against losses fixed in advance. Needs ``eta <= 2 gamma / leverage``."""
+    if eta == 0:
+        return hedge(log_count, 0.0, rounds, scale)
+    return scale * (log_count / eta + eta * rank * rounds / 4 + gamma * rounds)

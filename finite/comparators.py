@@ -1,0 +1,73 @@
+"""The best in hindsight: what each kind of regret is measured against."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from finite import _checks as checks
+from finite._jit import Floats
+from finite.space import ActionSpace
+
+
+@dataclass(frozen=True, eq=False)
+class Comparator:
+    """The best play in hindsight, and its loss."""
+
+    #: One vector ``(M,)``, a vector for each round ``(n, M)``, or a step function.
+    play: Any = field(repr=False)
+    #: Its loss in each round, ``(n,)``.
+    round_losses: Floats = field(repr=False)
+    loss: float = field(init=False)
+    #: False if a better play may exist.
+    exact: bool = True
+    #: The true best loses at least ``loss - slack``.
+    slack: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "loss", float(self.round_losses.sum()))
+
+
+def best_vector(space: ActionSpace, losses: ArrayLike) -> Comparator:
+    """The best single vector for ``(n, M, N)`` losses."""
+    history = space._history(losses)
+    x, _ = space._best(history.sum(axis=0))
+    return Comparator(x, space._round_losses(np.broadcast_to(x, (len(history), space.n_tasks)), history))
+
+
+def best_sequence(space: ActionSpace, losses: ArrayLike, switches: int, grid: int | None = None) -> Comparator:
+    """The best sequence of legal vectors that changes at most ``switches`` times, for ``(n, M, N)`` losses.
+
+    It takes n²/2 passes. With ``grid``, the rounds are cut into that many equal blocks and switches fall only between
+    blocks, for grid²/2 passes. The result is then marked as not exact, and its ``slack`` says how far off it can be.
+    """
+    history = space._history(losses)
+    n = len(history)
+    switches = checks.whole("switches", switches)
+    blocks = n if grid is None else min(n, checks.whole("grid", grid, 1))
+    if switches == 0:
+        blocks = 1
+    cuts = np.arange(blocks + 1) * n // blocks
+    segments = min(switches + 1, blocks)
+    checks.fits(16 * segments * blocks, f"{segments:,} segments over {blocks:,} blocks", "pass a coarser grid")
+    sums = np.concatenate([np.zeros_like(history[:1]), np.cumsum(np.add.reduceat(history, cuts[:-1]), axis=0)])
+
+    value = np.full((segments + 1, blocks + 1), np.inf)  # [s, b]: the first b blocks in at most s segments
+    value[:, 0] = 0.0
+    start = np.zeros(value.shape, dtype=np.int64)
+    for b in range(1, blocks + 1):
+        stretches = sums[b] - sums[:b]
+        cost = space._round_losses(space._trellis.best_of_each(space._padded(stretches)), stretches)
+        totals = value[:-1, :b] + cost
+        start[1:, b], value[1:, b] = totals.argmin(axis=1), totals.min(axis=1)
+
+    vectors = np.empty((n, space.n_tasks), dtype=np.int64)
+    b = blocks
+    while b:
+        a = start[segments, b]
+        vectors[cuts[a] : cuts[b]] = space._best(sums[b] - sums[a])[0]
+        b, segments = a, segments - 1
+    # Moving a switch to the nearest cut changes at most half a block of rounds.
+    slack = switches * int(np.diff(cuts).max() // 2) * space.n_played * float(np.ptp(history))
+    return Comparator(vectors, space._round_losses(vectors, history), exact=blocks == n or switches == 0, slack=slack)

@@ -1,0 +1,205 @@
+"""Hard constraints on the vector of actions. Join any of them with ``&``."""
+
+import bisect
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from finite import _checks as checks
+from finite import _machines as machines
+from finite._decimals import as_typed, widen
+from finite._jit import Floats, Ints
+from finite._trellis.build import NoLegalVectorError
+
+_MAX_STATES = 1_000_000
+
+
+class Constraint:
+    """The base of all constraints. To make your own, use :class:`Automaton`."""
+
+    @property
+    def parts(self) -> tuple["Constraint", ...]:
+        """The single constraints that this one joins."""
+        return (self,)
+
+    def __and__(self, other: "Constraint") -> "Constraint":
+        if not isinstance(other, Constraint):
+            return NotImplemented
+        return _Joined(self.parts + other.parts)
+
+    def _window(self, values: Floats) -> tuple[Ints, Ints] | None:
+        """The first and last action that may follow each action, if that is all the constraint says."""
+        return None
+
+    def _machine(self, n_tasks: int, values: Floats, played: int | None) -> machines.Machine:
+        """``played`` is the m of a joined Subset."""
+        window = self._window(values)
+        if window is None:
+            raise ValueError(f"{type(self).__name__} defines no rule; write your own constraint as an Automaton")
+        return machines.WindowMachine(*window)
+
+
+@dataclass(frozen=True, repr=False)
+class _Joined(Constraint):
+    members: tuple[Constraint, ...]
+
+    @property
+    def parts(self) -> tuple[Constraint, ...]:
+        return self.members
+
+    def __repr__(self) -> str:
+        return " & ".join(map(repr, self.members))
+
+
+@dataclass(frozen=True)
+class Coherence(Constraint):
+    """The values of consecutive actions differ by at most ``gamma``."""
+
+    gamma: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "gamma", checks.real("gamma", widen(self.gamma), 0))
+
+    def _window(self, values: Floats) -> tuple[Ints, Ints]:
+        exact = [as_typed(value) for value in values.tolist()]
+        # Computed grids such as arange(-1, 1, 0.1) are off by a rounding of their largest value.
+        slack = min(4e-15 * np.abs(values).max(), 1e-9 * np.diff(values).min(initial=math.inf))
+        reach = as_typed(self.gamma) + Fraction(slack)
+        low = [bisect.bisect_left(exact, value - reach) for value in exact]
+        high = [bisect.bisect_right(exact, value + reach) - 1 for value in exact]
+        return np.array(low, dtype=np.int64), np.array(high, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Escalation(Constraint):
+    """Actions never decrease from one task to the next."""
+
+    def _window(self, values: Floats) -> tuple[Ints, Ints]:
+        return np.arange(len(values), dtype=np.int64), np.full(len(values), len(values) - 1, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class MaxShifts(Constraint):
+    """The action changes between consecutive tasks at most ``m`` times."""
+
+    m: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "m", checks.whole("m", self.m))
+
+    def _machine(self, n_tasks: int, values: Floats, played: int | None) -> machines.Machine:
+        return machines.ShiftsMachine(len(values), min(self.m, n_tasks))
+
+
+@dataclass(frozen=True)
+class Subset(Constraint):
+    """Exactly ``m`` tasks are played. The others take the idle action, index N, which joined constraints never see."""
+
+    m: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "m", checks.whole("m", self.m))
+
+    def _machine(self, n_tasks: int, values: Floats, played: int | None) -> machines.Machine:
+        return machines.SubsetMachine(len(values), self.m)
+
+
+class Budget(Constraint):
+    """The costs of the actions add up to at most ``total``.
+
+    ``costs`` is ``(N,)`` by action or ``(M, N)`` by task and action, and by default the actions' values. Decimals add up
+    exactly. The work grows with the number of distinct amounts that can be spent, so prefer round costs.
+    """
+
+    def __init__(self, total: float, costs: ArrayLike | None = None) -> None:
+        self._total = checks.real("total", widen(total))
+        self._costs = None if costs is None else checks.floats("costs", widen(costs))
+
+    @property
+    def total(self) -> float:
+        return self._total
+
+    @property
+    def costs(self) -> Floats | None:
+        return None if self._costs is None else checks.read_only(self._costs)
+
+    def __repr__(self) -> str:
+        if self._costs is None:
+            return f"Budget(total={self.total!r})"
+        costs = self._costs.tolist() if self._costs.size <= 12 else f"<array of shape {self._costs.shape}>"
+        return f"Budget(total={self.total!r}, costs={costs})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Budget) and self.total == other.total and np.array_equal(self._costs, other._costs)  # type: ignore[arg-type]
+
+    def __hash__(self) -> int:
+        return hash(self.total)
+
+    def _machine(self, n_tasks: int, values: Floats, played: int | None) -> machines.Machine:
+        shape = (n_tasks, len(values))
+        costs = values if self._costs is None else self._costs
+        if costs.shape not in (shape, shape[1:]):
+            raise ValueError(f"costs must have shape {shape[1:]} or {shape}, by task and action, got {costs.shape}")
+        distinct, where = np.unique(costs, return_inverse=True)
+        exact = [as_typed(cost) for cost in distinct.tolist()]
+        unit = math.lcm(*(cost.denominator for cost in exact))
+        amounts = np.array([int(cost * unit) for cost in exact], dtype=object)
+        index = np.broadcast_to(where.reshape(costs.shape), shape)
+        cheapest = sum(amounts[np.sort(index.min(axis=1))[:played]])
+        reach = n_tasks * max(abs(amounts))
+        total = min(math.floor(as_typed(self.total) * unit), reach)
+        if cheapest > total:
+            raise NoLegalVectorError(
+                f"no vector satisfies {self!r}: the cheapest costs {cheapest / unit:.15g}; raise the total to that"
+            )
+        if reach < 2**61:
+            return machines.BudgetMachine(total, amounts.astype(np.int64)[index], played is not None)
+        rows = amounts[index].tolist()  # too many digits for int64
+        refund = n_tasks * min(0, amounts[0])
+        return machines.PythonMachine(
+            total,
+            lambda left, task, action: left - rows[task][action] if left - rows[task][action] >= refund else None,
+            lambda left: left >= 0,
+            len(values),
+            _MAX_STATES,
+            "round the costs to fewer digits",
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Automaton(Constraint):
+    """Any Markov constraint.
+
+    ``step(state, task, action)`` gives the next state (anything hashable), or ``None`` if the action is illegal there.
+    Tasks and actions are indices from 0. ``accept(state)`` says whether a vector may end in a state; by default any
+    may. The functions are called once for each reachable state and task, when the space is built. More than
+    ``max_states`` states over all tasks, or 8 times as many calls of ``step``, are refused.
+    """
+
+    start: Hashable
+    step: Callable[[Any, int, int], Hashable | None]
+    accept: Callable[[Any], bool] | None = None
+    max_states: int = _MAX_STATES
+
+    def __post_init__(self) -> None:
+        if not callable(self.step):
+            raise ValueError(f"step must be a function (state, task, action), got {self.step!r}")
+        if self.accept is not None and not callable(self.accept):
+            raise ValueError(f"accept must be a function of the last state, or None, got {self.accept!r}")
+        try:
+            hash(self.start)
+        except TypeError:
+            raise ValueError(f"start must be hashable, such as a number or a tuple, got {self.start!r}") from None
+        object.__setattr__(self, "max_states", checks.whole("max_states", self.max_states, 1))
+
+    def __repr__(self) -> str:
+        return f"Automaton(start={self.start!r}, step={getattr(self.step, '__name__', self.step)})"
+
+    def _machine(self, n_tasks: int, values: Floats, played: int | None) -> machines.Machine:
+        mend = "keep in the state only what later tasks need to know, or raise the Automaton's max_states"
+        return machines.PythonMachine(self.start, self.step, self.accept, len(values), self.max_states, mend)

@@ -1,0 +1,76 @@
+"""Exponential weights over the legal vectors."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from finite import bounds
+from finite._jit import Floats, Ints
+from finite._random import RngLike
+from finite._rates import fixed_rate, grown_gap
+from finite.forecaster import Forecaster
+from finite.law import Gibbs
+from finite.space import ActionSpace
+
+
+class Hedge(Forecaster):
+    """Draws from the Gibbs law of the cumulative losses. Its memory does not grow with the rounds.
+
+    Give ``horizon`` for the rate tuned to that many rounds, or ``eta`` for your own. With neither, the rate tunes
+    itself by AdaHedge: ln|A| over the sum, so far, of the expected loss less the mix loss.
+    """
+
+    _stored = ("rounds", "_fixed_eta", "_gap", "_cumulative")
+    _shown = ("eta",)
+
+    def __init__(
+        self, space: ActionSpace, horizon: int | None = None, eta: float | None = None, rng: RngLike = None
+    ) -> None:
+        super().__init__(space, rng)
+        self._fixed_eta = fixed_rate(horizon, eta, lambda n: bounds.tuned_rate(space.log_count, n, space.n_played))
+        self._gap = 0.0
+        self._cumulative = np.zeros((space.n_tasks, space.n_actions))
+        self._law: Gibbs | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_law": None}
+
+    @property
+    def eta(self) -> float:
+        """This round's rate. AdaHedge's is infinite until two legal vectors have differed in loss."""
+        if self._fixed_eta is not None:
+            return self._fixed_eta
+        return self.space.log_count / self._gap if self._gap else math.inf
+
+    @property
+    def law(self) -> Gibbs:
+        """The law that ``act`` draws from."""
+        if self._law is None:
+            eta = self.eta  # infinite only while all vectors tie, when every rate gives the uniform law
+            self._law = Gibbs(self.space, self._cumulative, eta if eta < math.inf else 0.0)
+        return self._law
+
+    def act(self) -> Ints:
+        return self.law.sample(rng=self._rng)
+
+    def marginals(self) -> Floats:
+        return self.law.marginals()
+
+    def update(self, losses: ArrayLike) -> None:
+        table = self.space._round(losses)
+        cumulative = self._cumulative + table
+        if self._fixed_eta is None:
+            if eta := self.law.eta:
+                mix_loss = (self.law.log_normalizer - Gibbs(self.space, cumulative, eta).log_normalizer) / eta
+            else:
+                mix_loss = self.space._best(table)[1]
+            self._gap = grown_gap(self._gap, self.law.expected_loss(table), mix_loss, self.space.n_played)
+        self._cumulative, self._law = cumulative, None
+        self.rounds += 1
+
+    def bound(self, delta: float | None = None) -> float:
+        if self._fixed_eta is None:
+            return bounds.adahedge(self.space.log_count, self.rounds, self.space.n_played, delta)
+        return bounds.hedge(self.space.log_count, self._fixed_eta, self.rounds, self.space.n_played, delta)

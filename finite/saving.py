@@ -1,0 +1,37 @@
+"""Opening a saved finite forecaster."""
+
+from typing import Any
+
+from finite import _space_record, _store
+from finite._global_graph import Function
+from finite.bandit import Bandit
+from finite.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
+from finite.constraints import Constraint
+from finite.global_loss import GlobalHedge
+from finite.hedge import Hedge
+from finite.tracking import FixedShare
+
+_KINDS = {
+    kind.__name__: kind
+    for kind in (Hedge, FixedShare, Bandit, GlobalHedge, Uniform, FollowTheLeader, FollowThePerturbedLeader)
+}
+
+
+def load(path: _store.PathLike, constraint: Constraint | None = None, combine: Function | None = None) -> Any:
+    """The forecaster that ``save`` wrote to ``path``. It goes on exactly as if it had never stopped.
+
+    Functions are not stored. If the constraint has an :class:`Automaton`, pass it (or the whole constraint) again as
+    ``constraint``; pass a :class:`GlobalHedge`'s own function again as ``combine``. Both are checked against the file.
+    """
+    record = _store.read(path, "finite")
+    with _store.complete(path):
+        kind, settings = _KINDS[record["kind"]], record["settings"]
+        if combine is not None:
+            if kind is not GlobalHedge:
+                raise ValueError(f"{path} holds a {kind.__name__}, which takes no combine; leave it out")
+            settings["combine"] = combine
+        elif kind is GlobalHedge and settings["combine"] is None:
+            raise ValueError("functions are not stored, so pass your own again: load(path, combine=...)")
+        forecaster = kind(_space_record.rebuild(record["space"], constraint), **settings)
+        forecaster._restore(record)
+    return forecaster
