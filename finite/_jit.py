@@ -14,18 +14,18 @@ Seeds = NDArray[np.uint64]
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken: the kernels rely on infinities and on the order of sums.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
     """Compile on first call and cache on disk, or only in memory where no folder is writable."""
     try:
-        return cast(F, numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(F, numba.njit(**_OPTIONS)(function))
 
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call. With no Python wrapper it compiles several times faster."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
+    options = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
     return cast(F, numba.extending.register_jitable(**options, **_OPTIONS)(function))

@@ -36,4 +36,4 @@ def uniform(state: Any) -> tuple[Any, float]:
     z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     z ^= z >> np.uint64(31)
-    return state, (np.int64(z >> np.uint64(12)) + 0.5) * 2.0**-52
+    return state, (float(np.int64(z >> np.uint64(12))) + 0.5) * 2.0**-52

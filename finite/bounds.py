@@ -24,10 +24,8 @@ def deviation(rounds: int, scale: float, delta: float | None) -> float:
 def hedge(complexity: float, eta: float, rounds: int, scale: float, delta: float | None = None) -> float:
     """Exponential weights at any fixed rate. At the tuned rate this is the paper's Proposition 1."""
     if eta == 0:  # nothing is learned: only the trivial bound is left, unless there is nothing to learn
-        mean = rounds * scale if complexity else 0.0
-    else:
-        mean = complexity / eta + eta * rounds * scale**2 / 8
-    return mean + deviation(rounds, scale, delta)
+        return (rounds * scale if complexity else 0.0) + deviation(rounds, scale, delta)
+    return complexity / eta + eta * rounds * scale**2 / 8 + deviation(rounds, scale, delta)
 
 
 def adahedge(complexity: float, rounds: int, scale: float, delta: float | None = None) -> float:

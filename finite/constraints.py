@@ -112,8 +112,8 @@ class Subset(Constraint):
 class Budget(Constraint):
     """The costs of the actions add up to at most ``total``.
 
-    ``costs`` is ``(N,)`` by action or ``(M, N)`` by task and action, and by default the actions' values. Decimals add up
-    exactly. The work grows with the number of distinct amounts that can be spent, so prefer round costs.
+    ``costs`` is ``(N,)`` by action or ``(M, N)`` by task and action, and by default the actions' values. Decimals
+    add up exactly. The work grows with the number of distinct amounts that can be spent, so prefer round costs.
     """
 
     def __init__(self, total: float, costs: ArrayLike | None = None) -> None:
@@ -135,7 +135,9 @@ class Budget(Constraint):
         return f"Budget(total={self.total!r}, costs={costs})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Budget) and self.total == other.total and np.array_equal(self._costs, other._costs)  # type: ignore[arg-type]
+        if not isinstance(other, Budget) or self.total != other.total:
+            return False
+        return np.array_equal(np.asarray(self._costs), np.asarray(other._costs))
 
     def __hash__(self) -> int:
         return hash(self.total)

@@ -1,6 +1,7 @@
 """Exponential weights when a round's loss is not the sum over tasks but their max, min, or any recursive function."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -143,11 +144,24 @@ class GlobalHedge(Forecaster):
         return self._combiner.along(self.space._vectors(x).reshape(1, -1), self.space._losses(losses)[None]).item()
 
     def expected_loss(self, losses: ArrayLike) -> float:
-        """The mean global loss of ``act()``. If exact, this needs the next round's states, and may be refused."""
+        """The mean global loss of ``act()``.
+
+        If exact, this needs the next round's states. Where they are too many it refuses, or with ``n_particles`` it
+        averages that many exact draws and warns.
+        """
         table = self.space._losses(losses)
         if self._graph is None:
             return float(self._combiner.along(self._particles().vectors, table[None]).mean())
-        graph, before, now = self._split(self._graph, table)
+        try:
+            graph, before, now = self._split(self._graph, table)
+        except checks.SizeLimitError:
+            if self.n_particles is None:
+                raise
+            draws = self._graph.draw(self._law(self._graph), seeds(np.random.default_rng(0), self.n_particles))
+            values = self._combiner.along(draws, table[None])
+            error = values.std() / math.sqrt(len(values))
+            warnings.warn(f"past max_states, expected_loss is approximate (standard error {error:.2g})", stacklevel=2)
+            return float(values.mean())
         law = Graph(graph.edges._replace(end_loss=before), graph.width)
         return float(law.end_probabilities(law.fill(np.zeros((law.n_tasks, law.width)), self.eta)) @ now)
 

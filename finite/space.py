@@ -111,7 +111,7 @@ class ActionSpace:
         return vector.ndim == 1 and bool(self._trellis.contains(vector[None])[0])
 
     def loss(self, x: ArrayLike, losses: ArrayLike) -> Any:
-        """The total of ``(M, N)`` losses along the vector ``x``, or along each row of ``x``. Idle tasks cost nothing."""
+        """The total of ``(M, N)`` losses along the vector ``x``, or each row of ``x``. Idle tasks cost nothing."""
         return self._loss(self._vectors(x), self._losses(losses))
 
     def best(self, losses: ArrayLike) -> tuple[Ints, float]:

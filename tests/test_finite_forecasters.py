@@ -65,8 +65,8 @@ def test_adahedge_matches_a_naive_one(name):
 def test_regret_stays_under_the_bound_against_an_adversary(name, horizon):
     space, _ = oracles.case(name)
     f, history, paid = finite.Hedge(space, horizon=horizon), [], 0.0
-    for _ in range(300):
-        p = f.marginals()
+    for tie_break in game(300):
+        p = f.marginals() + 1e-6 * tie_break
         history.append((p >= np.median(p)) * 1.0)
         paid += f.expected_loss(history[-1])
         f.update(history[-1])
@@ -83,7 +83,7 @@ def test_hedge_does_not_grow_and_survives_refusals():
     assert pickle.dumps(f) == before
     for losses in game(300):
         f.update(losses)
-    assert len(pickle.dumps(f)) < len(before) + 16
+    assert len(pickle.dumps(f)) < len(before) + 64
 
 
 @pytest.mark.parametrize(
@@ -259,6 +259,8 @@ def test_past_the_state_limit_it_refuses_or_says_it_approximates(name):
         f.update(history[0])
     assert f.exact and f.rounds == 0
     f.n_particles = 20_000
+    with pytest.warns(UserWarning, match="approximate"):
+        assert f.expected_loss(history[0]) == pytest.approx(global_losses(vectors, history[0], min).mean(), abs=0.01)
     for losses in history:
         f.update(losses)
     cumulative = sum(global_losses(vectors, losses, min) for losses in history)

@@ -37,6 +37,7 @@ def play(f, seed):
     return trace
 
 
+@pytest.mark.filterwarnings("ignore:past max_states")
 @pytest.mark.parametrize("name", ["free", "shifts & budget", "coherence", "automaton & subset & task costs"])
 @pytest.mark.parametrize("kind", BUILDERS)
 def test_a_saved_forecaster_goes_on_as_if_it_had_never_stopped(kind, name, tmp_path):

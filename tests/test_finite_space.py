@@ -23,7 +23,7 @@ def assert_matches(space, vectors, losses, eta):
     assert x.tolist() in vectors.tolist()
     assert value == pytest.approx(cost.min(), rel=1e-12, abs=1e-12)
     law = space.gibbs(losses, eta)
-    assert law.log_normalizer == pytest.approx(logsumexp(-eta * cost), rel=1e-12, abs=1e-12)
+    assert law.log_normalizer == pytest.approx(logsumexp(-eta * cost), rel=1e-12, abs=1e-14 * (100 + eta))
     np.testing.assert_allclose(law.marginals(), oracles.marginals(vectors, p, space.n_actions), rtol=1e-8, atol=1e-200)
     np.testing.assert_allclose(law.log_prob(vectors), -eta * cost - logsumexp(-eta * cost), rtol=1e-10, atol=1e-8)
     assert set(map(tuple, law.sample(20, rng=0).tolist())) <= set(map(tuple, vectors[p > 1e-12].tolist()))

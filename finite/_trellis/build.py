@@ -50,7 +50,9 @@ def _count_useful_edges(rows: Ints, target: Int32s, alive: NDArray[np.bool_], de
                 degrees[v] += 1
 
 
-def assemble(degrees: Sequence[Ints], actions: Sequence[Int32s], targets: Sequence[Ints], n_ends: int) -> Edges:
+def assemble(
+    degrees: Sequence[Ints], actions: Sequence[Int32s], targets: Sequence[Ints | Int32s], n_ends: int
+) -> Edges:
     """Join the layers of a graph, whose targets are numbered from 0 within the next layer."""
     layers = np.cumsum([0, *map(len, degrees), n_ends], dtype=np.int64)
     rows = np.cumsum(np.concatenate([[0], *degrees, np.zeros(n_ends, dtype=np.int64)]))
