@@ -1,0 +1,57 @@
+"""Super-tasks: stretches of width epsilon, each played as one finite task."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import finite
+from continuum.loss import PiecewiseConstant, checked_loss
+from continuum.step import StepFunction, unit_points
+from finite import _checks as checks
+from finite._decimals import as_typed, widen
+from finite._jit import Floats, Ints
+
+
+def checked_epsilon(epsilon: float) -> float:
+    return checks.real("epsilon", widen(epsilon), 0, 1, above=True)
+
+
+class Grid:
+    """Edges at the multiples of ``epsilon``. When ``1 / epsilon`` is not whole, the last super-task is shorter."""
+
+    def __init__(self, epsilon: float, n_actions: int, max_shifts: int) -> None:
+        self.epsilon, self.max_shifts = epsilon, max_shifts
+        width = as_typed(epsilon)
+        count = math.ceil((1 - 1e-12) / epsilon)
+        checks.fits(32 * count * n_actions, f"{count:,} super-tasks", f"raise epsilon={epsilon!r}")
+        self.edges = np.append(np.arange(count) * float(width.numerator) / float(width.denominator), 1.0)
+        self.space = finite.ActionSpace(count, n_actions, finite.MaxShifts(max_shifts))
+
+    def losses(self, loss: PiecewiseConstant) -> Floats:
+        """``(M, N)``: each action's loss over each super-task."""
+        return np.diff(checked_loss("loss", loss, self.space.n_actions).integral(self.edges), axis=0)
+
+    def rows(self, table: Floats, points: ArrayLike) -> Floats:
+        """The row of an ``(M, N)`` table that belongs to each point."""
+        return table.take(np.searchsorted(self.edges[1:-1], unit_points("points", points), side="right"), axis=0)
+
+    def write(self, vectors: Ints, shifts: Floats, actions: Ints) -> None:
+        """Write ``(size, M)`` vectors as step functions."""
+        row, task = np.nonzero(vectors[:, 1:] != vectors[:, :-1])
+        nth = np.arange(len(row)) - np.searchsorted(row, row)
+        shifts[:], actions[:] = 1.0, vectors[:, -1:]
+        shifts[row, nth], actions[row, nth] = self.edges[task + 1], vectors[row, task]
+
+    def step(self, vector: Ints) -> StepFunction:
+        shifts, actions = np.empty((1, self.max_shifts)), np.empty((1, self.max_shifts + 1), dtype=np.int64)
+        self.write(vector[None], shifts, actions)
+        return StepFunction(shifts[0], actions[0])
+
+    def rounding(self, rounds: int) -> float:
+        """The most that moving a step function's shifts to the nearest edges can cost."""
+        return self.max_shifts * rounds * self.epsilon / 2
+
+
+grid = lru_cache(maxsize=8)(Grid)

@@ -1,0 +1,51 @@
+"""A finite forecaster that plays the continuum through super-tasks."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+import finite
+from continuum._grid import checked_epsilon, grid
+from continuum.forecaster import Forecaster
+from continuum.loss import PiecewiseConstant
+from continuum.step import StepFunction
+from finite._jit import Floats
+
+
+class OnGrid(Forecaster):
+    def __init__(
+        self, n_actions: int, max_shifts: int, epsilon: float, build: Callable[[finite.ActionSpace], finite.Forecaster]
+    ) -> None:
+        super().__init__(n_actions, max_shifts)
+        self.epsilon = checked_epsilon(epsilon)
+        self._grid = grid(self.epsilon, self.n_actions, self.max_shifts)
+        self._inner: Any = build(self._grid.space)
+        self._rng = self._inner._rng
+
+    @property
+    def eta(self) -> float:
+        return self._inner.eta
+
+    @property
+    def exact(self) -> bool:
+        return self._inner.exact
+
+    def act(self) -> StepFunction:
+        return self._grid.step(self._inner.act())
+
+    def marginals(self, points: ArrayLike) -> Floats:
+        return self._grid.rows(self._inner.marginals(), points)
+
+    def expected_loss(self, loss: PiecewiseConstant) -> float:
+        return self._inner.expected_loss(self._grid.losses(loss))
+
+    def _settings(self) -> dict[str, Any]:
+        return {**self._inner._settings(), "epsilon": self.epsilon}
+
+    def _record(self) -> dict[str, Any]:
+        return {**super()._record(), "state": self._inner._record()["state"]}
+
+    def _restore(self, record: dict[str, Any]) -> None:
+        self._inner._restore(record)
+        self.rounds = self._inner.rounds

@@ -1,0 +1,65 @@
+"""Bandit feedback on the continuum: the finite bandit, on super-tasks."""
+
+import math
+
+import finite
+from continuum._on_grid import OnGrid
+from finite import _checks as checks
+from finite._random import RngLike
+
+_ROUNDING = 1e-9
+
+
+def _tuned_epsilon(n_actions: int, max_shifts: int, horizon: int) -> float:
+    """The 1 / M that minimises the bound, with the leverage at its worst."""
+
+    def bound(count: int) -> float:
+        rank = count * (n_actions - 1) + 1
+        log_count = finite.ActionSpace(count, n_actions, finite.MaxShifts(max_shifts)).log_count
+        return math.sqrt(horizon * log_count * (rank + 2 * rank**2)) + max_shifts * horizon / (2 * count)
+
+    return 1 / min(range(min(max_shifts + 1, 64), 65), key=bound)
+
+
+class Bandit(OnGrid):
+    """Sees only the loss of the step function that it played, and shifts only at multiples of ``epsilon``.
+
+    ``horizon``, ``eta`` and ``gamma`` are as for :class:`finite.Bandit`. Without ``epsilon``, the horizon chooses it.
+    """
+
+    feedback = "bandit"
+    _shown = ("epsilon", "eta", "gamma")
+
+    def __init__(
+        self,
+        n_actions: int,
+        max_shifts: int,
+        horizon: int | None = None,
+        epsilon: float | None = None,
+        eta: float | None = None,
+        gamma: float | None = None,
+        rng: RngLike = None,
+    ) -> None:
+        if epsilon is None:
+            if horizon is None:
+                raise ValueError("Bandit needs horizon, or all of epsilon, eta and gamma")
+            sizes = checks.whole("n_actions", n_actions, 1), checks.whole("max_shifts", max_shifts)
+            epsilon = _tuned_epsilon(*sizes, checks.whole("horizon", horizon, 1))
+        super().__init__(n_actions, max_shifts, epsilon, lambda space: finite.Bandit(space, horizon, eta, gamma, rng))
+
+    @property
+    def gamma(self) -> float:
+        return self._inner.gamma
+
+    def update(self, total: float) -> None:
+        """End the round with the loss, in [0, 1], of the step function just played."""
+        total = checks.real("the loss of the step function played", total)
+        if not -_ROUNDING <= total <= 1 + _ROUNDING:
+            raise ValueError(f"the loss of the step function played must lie in [0, 1], got {total!r}")
+        self._inner.update(min(max(total, 0.0), 1.0) * self._grid.space.n_tasks)
+        self.rounds += 1
+
+    def bound(self, delta: float | None = None) -> float | None:
+        """Against the best step function with shifts anywhere. None wherever the finite bandit has none."""
+        inner = self._inner.bound(delta)
+        return None if inner is None else inner / self._grid.space.n_tasks + self._grid.rounding(self.rounds)

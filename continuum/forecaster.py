@@ -1,0 +1,94 @@
+"""What all continuum forecasters share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from continuum.comparators import best_step
+from continuum.loss import PiecewiseConstant, checked_loss, zero_loss
+from continuum.step import StepFunction
+from finite import Comparator, _store
+from finite import _checks as checks
+from finite._jit import Floats
+
+_ROUNDING = 1e-12
+
+
+class Forecaster(_store.Saved, ABC):
+    """Each round: ``step = f.act()``, then ``f.update(loss)``."""
+
+    #: What ``update`` takes: "full" for the round's loss function, "bandit" for the loss of the step function played.
+    feedback = "full"
+    _shown: tuple[str, ...] = ()
+
+    def __init__(self, n_actions: int, max_shifts: int) -> None:
+        self.n_actions = checks.whole("n_actions", n_actions, 1)
+        self.max_shifts = checks.whole("max_shifts", max_shifts)
+        #: The number of rounds played.
+        self.rounds = 0
+
+    def __repr__(self) -> str:
+        names = ("n_actions", "max_shifts", *self._shown, "rounds")
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+    @property
+    def exact(self) -> bool:
+        """Whether ``marginals`` and ``expected_loss`` are exact for the law that ``act`` draws from."""
+        return True
+
+    @abstractmethod
+    def act(self) -> StepFunction:
+        """Draw this round's step function."""
+
+    @abstractmethod
+    def update(self, loss: Any) -> None:
+        """End the round with its loss, whose values lie in [0, 1]. A refused update changes nothing."""
+
+    @abstractmethod
+    def marginals(self, points: ArrayLike) -> Floats:
+        """``(len(points), N)``: the chance of each action at each task."""
+
+    @abstractmethod
+    def expected_loss(self, loss: PiecewiseConstant) -> float:
+        """The mean loss of ``act()`` under one round's loss."""
+
+    def loss(self, step: StepFunction, loss: PiecewiseConstant) -> float:
+        """What playing ``step`` costs in a round with this loss."""
+        return checked_loss("loss", loss, self.n_actions).of(step)
+
+    def bound(self, delta: float | None = None) -> float | None:
+        """A bound on the regret so far, in expectation or with probability ``1 - delta``. None if none is proved."""
+        return None
+
+    def comparator(self, losses: Iterable[PiecewiseConstant]) -> Comparator:
+        """The best step function in hindsight for a game's losses."""
+        return best_step(losses, self.n_actions, self.max_shifts)
+
+    def save(self, path: _store.PathLike) -> None:
+        """Write the forecaster, with its generator, to one file, atomically. ``continuum.load`` opens it."""
+        _store.write(path, "continuum", {**self._record(), "n_actions": self.n_actions, "max_shifts": self.max_shifts})
+
+    def _round(self, loss: PiecewiseConstant) -> PiecewiseConstant:
+        values = checked_loss("loss", loss, self.n_actions)._values
+        if values.min() < -_ROUNDING or values.max() > 1 + _ROUNDING:
+            checks.in_unit_interval("loss.values", values)
+        return loss
+
+
+class Accumulating(Forecaster):
+    """A forecaster that keeps the sum of its losses. Its memory grows only with their distinct breaks."""
+
+    def __init__(self, n_actions: int, max_shifts: int) -> None:
+        super().__init__(n_actions, max_shifts)
+        self._cumulative = zero_loss(self.n_actions)
+
+    def _record(self) -> dict[str, Any]:
+        total = self._cumulative
+        return {**super()._record(), "loss": {"breaks": total.breaks, "values": total.values, "error": total.error}}
+
+    def _restore(self, record: dict[str, Any]) -> None:
+        super()._restore(record)
+        self._cumulative = PiecewiseConstant(record["loss"]["breaks"], record["loss"]["values"])
+        self._cumulative.error = record["loss"]["error"]

@@ -1,0 +1,172 @@
+"""Losses on the continuum of tasks [0, 1]."""
+
+import numbers
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from continuum._approximate import approximate
+from continuum.draws import Draws
+from continuum.step import StepFunction, unit_points
+from finite import _checks as checks
+from finite._jit import Floats, Ints, kernel
+
+_ROUNDING = 1e-12
+
+
+@kernel
+def merge(first: Floats, second: Floats) -> tuple[Floats, Ints, Ints]:
+    """The union of two sets of breaks, and for each of its pieces the piece of each set that holds it."""
+    breaks = np.empty(len(first) + len(second))
+    left, right = np.empty(len(breaks), dtype=np.int64), np.empty(len(breaks), dtype=np.int64)
+    breaks[0] = 0.0
+    i = j = count = 0
+    while breaks[count] < 1.0:
+        left[count], right[count] = i, j
+        count += 1
+        breaks[count] = end = min(first[i + 1], second[j + 1])
+        i += first[i + 1] == end
+        j += second[j + 1] == end
+    return breaks[: count + 1], left[:count], right[:count]
+
+
+class PiecewiseConstant:
+    """Action k loses ``values[p, k]`` on the tasks from ``breaks[p]`` to ``breaks[p + 1]``.
+
+    ``breaks`` is ``(P + 1,)``, rising from 0 to 1, and ``values`` is ``(P, N)``. Losses add, subtract, and scale by
+    numbers; none changes once it is built.
+    """
+
+    __array_ufunc__ = None  # so that a NumPy number on the left calls __rmul__
+
+    def __init__(self, breaks: ArrayLike, values: ArrayLike) -> None:
+        edges, table = checks.floats("breaks", breaks), checks.floats("values", values)
+        spans = edges.ndim == 1 and len(edges) > 1 and max(abs(edges[0]), abs(edges[-1] - 1)) <= _ROUNDING
+        if spans:
+            edges[0], edges[-1] = 0.0, 1.0
+        if not spans or (edges[1:] <= edges[:-1]).any():
+            raise ValueError(f"breaks must rise strictly from 0 to 1, got {np.array2string(edges, threshold=12)}")
+        if table.ndim != 2 or len(table) != len(edges) - 1 or not table.size:
+            raise ValueError(f"values must have shape ({len(edges) - 1}, N), pieces by actions, got {table.shape}")
+        self._breaks, self._values = edges, table
+        #: The estimated error of any step function's loss, where this came from :meth:`from_function`; else 0.
+        self.error = 0.0
+
+    @classmethod
+    def from_function(
+        cls, psi: Callable[[Floats], ArrayLike], n_actions: int, tol: float = 1e-4
+    ) -> "PiecewiseConstant":
+        """Approximate ``psi(g) -> (len(g), N)``, halving pieces until the estimated L1 error is under ``tol``.
+
+        The estimate is kept as ``error``. It starts from 8,192 probes, so a feature narrower than 1/8,192 can go
+        unseen: give such a loss by its breaks.
+        """
+        if not callable(psi):
+            raise ValueError(f"psi must be a function of an array of tasks, got {psi!r}")
+        tol = checks.real("tol", tol, 0, above=True)
+        return _built(*approximate(psi, checks.whole("n_actions", n_actions, 1), tol))
+
+    def __repr__(self) -> str:
+        error = f", error={self.error:.2g}" if self.error else ""
+        return f"PiecewiseConstant(n_pieces={len(self._values)}, n_actions={self.n_actions}{error})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_breaks": self._breaks, "_values": self._values, "error": self.error}
+
+    @property
+    def breaks(self) -> Floats:
+        return checks.read_only(self._breaks)
+
+    @property
+    def values(self) -> Floats:
+        return checks.read_only(self._values)
+
+    @property
+    def n_actions(self) -> int:
+        return self._values.shape[1]
+
+    def _pieces(self, points: Floats) -> Any:
+        return np.searchsorted(self._breaks[1:-1], points, side="right")
+
+    def __call__(self, points: ArrayLike) -> Floats:
+        """``(len(points), N)``: each action's loss at each task."""
+        return self._values.take(self._pieces(unit_points("points", points)), axis=0)
+
+    @cached_property
+    def _areas(self) -> Floats:
+        return np.diff(self._breaks)[:, None] * self._values
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return np.concatenate([np.zeros((1, self.n_actions)), np.cumsum(self._areas, axis=0)])
+
+    def integral(self, points: ArrayLike) -> Floats:
+        """``(len(points), N)``: Phi, each action's loss integrated from 0 to each point."""
+        g = unit_points("points", points)
+        piece = self._pieces(g)
+        return self._cumulative[piece] + (g - self._breaks[piece])[..., None] * self._values[piece]
+
+    def of(self, step: StepFunction | Draws) -> Any:
+        """The loss of a step function, or ``(size,)`` losses of draws."""
+        if not isinstance(step, StepFunction | Draws):
+            raise ValueError(f"step must be a StepFunction or Draws, got {step!r}")
+        shifts, actions = step.shifts, step.actions
+        if actions.size and actions.max() >= self.n_actions:
+            raise ValueError(f"step plays action {actions.max()}, but the loss has actions 0..{self.n_actions - 1}")
+        piece = self._pieces(shifts)
+        into, sides = shifts - self._breaks[piece], (actions[..., :-1], actions[..., 1:])
+        left, entered = (self._cumulative[piece, k] + into * self._values[piece, k] for k in sides)
+        total = self._cumulative[-1, actions[..., -1]] + (left - entered).sum(axis=-1)
+        return total if total.ndim else float(total)
+
+    def __add__(self, other: "PiecewiseConstant | float") -> "PiecewiseConstant":
+        if isinstance(other, numbers.Real):
+            return _built(self._breaks, self._values + checks.real("the number added", other), self.error)
+        if not isinstance(other, PiecewiseConstant):
+            return NotImplemented
+        checked_loss("the loss added", other, self.n_actions)
+        breaks, mine, theirs = merge(self._breaks, other._breaks)
+        values = self._values.take(mine, axis=0)
+        values += other._values.take(theirs, axis=0)
+        return _built(breaks, values, self.error + other.error)
+
+    def __mul__(self, factor: float) -> "PiecewiseConstant":
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        scale = checks.real("the factor", factor)
+        return _built(self._breaks, self._values * scale, self.error * abs(scale))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: "PiecewiseConstant | float") -> "PiecewiseConstant":
+        return self + other * -1
+
+    def __truediv__(self, divisor: float) -> "PiecewiseConstant":
+        return _built(self._breaks, self._values / divisor, self.error / abs(divisor))
+
+
+def _built(breaks: Floats, values: Floats, error: float) -> PiecewiseConstant:
+    """A loss that takes over arrays which nobody will write to."""
+    if not np.isfinite(values).all():
+        raise ValueError("the resulting losses are more than float64 holds; scale them down")
+    loss = PiecewiseConstant.__new__(PiecewiseConstant)
+    loss._breaks, loss._values, loss.error = breaks, values, error
+    return loss
+
+
+def zero_loss(n_actions: int) -> PiecewiseConstant:
+    return PiecewiseConstant([0, 1], np.zeros((1, n_actions)))
+
+
+def checked_loss(name: str, loss: Any, n_actions: int | None = None) -> PiecewiseConstant:
+    if not isinstance(loss, PiecewiseConstant):
+        raise ValueError(
+            f"{name} must be a PiecewiseConstant, got {type(loss).__name__}; build one with "
+            "PiecewiseConstant(breaks, values) or PiecewiseConstant.from_function"
+        )
+    if n_actions is not None and loss.n_actions != n_actions:
+        raise ValueError(f"{name} must have {n_actions} actions, got {loss.n_actions}")
+    return loss

@@ -1,0 +1,1 @@
+"""Proposals for the particle filter, and the check for users' own."""

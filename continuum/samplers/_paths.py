@@ -1,0 +1,43 @@
+"""Whole step functions inside kernels: a draw from the prior, and a path's loss."""
+
+import numpy as np
+
+from continuum._landscape import Landscape, locate, phi_at
+from finite._jit import Floats, Ints, helper, kernel
+from finite._random import uniform
+
+
+@helper
+def prior(state: np.uint64, n: int, shifts: Floats, actions: Ints) -> np.uint64:
+    for j in range(len(actions)):
+        state, u = uniform(state)
+        actions[j] = min(int(u * n), n - 1)
+    for j in range(len(shifts)):
+        state, g = uniform(state)
+        at = j
+        while at and shifts[at - 1] > g:
+            shifts[at] = shifts[at - 1]
+            at -= 1
+        shifts[at] = g
+    return state
+
+
+@helper
+def energy(land: Landscape, shifts: Floats, actions: Ints) -> float:
+    """The path's loss in the landscape."""
+    last = len(land.rates) - 1
+    total = land.phi[last + 1, actions[len(shifts)]]
+    for j in range(len(shifts)):
+        piece = locate(land.breaks, shifts[j], 0, last)
+        total += phi_at(land, piece, actions[j], shifts[j]) - phi_at(land, piece, actions[j + 1], shifts[j])
+    return total
+
+
+@kernel
+def segment_energies(land: Landscape, actions: Ints, start: Floats, end: Floats) -> Floats:
+    out, last = np.empty(len(start)), len(land.rates) - 1
+    for i in range(len(start)):
+        first = locate(land.breaks, start[i], 0, last)
+        out[i] = phi_at(land, locate(land.breaks, end[i], first, last), actions[i], end[i])
+        out[i] -= phi_at(land, first, actions[i], start[i])
+    return out

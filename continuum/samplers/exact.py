@@ -1,0 +1,205 @@
+"""Exact draws from the ideal law, in time that grows like the square root of the horizon.
+
+Cut [0, 1] into cells over which the loss can differ between actions by at most ``delta``. The envelope charges a path
+its true loss in every cell where it does not shift, and nothing in a cell where it does. That law is a finite dynamic
+programme. A draw from it is accepted with the exponential of what was waived, which is at least ``exp(-m delta)``.
+docs/methods.md has the proof.
+
+``F[c, j, k]`` is the envelope's weight of paths up to edge c with j shifts, now playing k. The table keeps
+``H = F exp(Phi_k)``, which never decreases in c, so the cell of the last shift is found by bisection.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from continuum._landscape import Landscape, cells, locate, pack, phi_at, ratio, unpack
+from continuum.draws import Draws
+from continuum.law import Gibbs
+from continuum.samplers.base import allocate
+from finite import _checks as checks
+from finite import _wide as wide
+from finite._jit import Floats, Ints, Seeds, helper, kernel
+from finite._random import RngLike, generator, seeds, uniform
+from finite._threads import spread
+
+_PILOT = seeds(np.random.default_rng(0), 64)  # fixed, so that the table depends on the law alone
+_GOOD_ENOUGH = 0.3
+
+
+class _Table(NamedTuple):
+    edges: Floats  # (C + 1,)
+    piece: Ints  # (C + 1,) at each edge
+    kept: Floats  # (C + 1, m + 1, N + 2), packed: H for each action, the total of F, the inflow of the cell before
+    decay: Floats  # (C + 1, 2, N): exp(-Phi) at each edge, wide
+
+
+@helper
+def _tabulate(land: Landscape, table: _Table, h: Floats, totals: Floats, powers: Floats, work: Floats) -> None:
+    edges, piece, kept, decay = table
+    _, rows, n = h.shape
+    for j in range(rows):
+        for k in range(n):
+            h[0, j, k], h[1, j, k] = wide.normalise(1.0 / n, wide.ZERO if j else 0.0)
+        totals[0, j], totals[1, j] = 1.0, wide.ZERO
+    for c in range(len(edges)):
+        for k in range(n):
+            work[0, k], work[1, k] = wide.exp(phi_at(land, piece[c], k, edges[c]))
+        for k in range(n):
+            decay[c, 0, k], decay[c, 1, k] = 1.0 / work[0, k], -work[1, k]
+        width = edges[c] - edges[c - 1] if c else 0.0
+        m, e = 1.0 / n, (0.0 if width > 0.0 else wide.ZERO)
+        for r in range(1, rows):
+            powers[0, r], powers[1, r] = m, e = wide.normalise(m * width / r, e)
+        for j in range(rows - 1, -1, -1):
+            m, e = 0.0, wide.ZERO
+            for r in range(1, j + 1):
+                m, e = wide.absorb(m, e, powers[0, r] * totals[0, j - r], powers[1, r] + totals[1, j - r])
+            m, e = wide.normalise(m, e)
+            for k in range(n):
+                sum_m, sum_e = wide.add(h[0, j, k], h[1, j, k], m * work[0, k], e + work[1, k])
+                h[0, j, k], h[1, j, k] = sum_m, sum_e = wide.normalise(sum_m, sum_e)
+                kept[c, j, k] = sum_e + (sum_m - 1.0)
+                work[2, k], work[3, k] = sum_m * decay[c, 0, k], sum_e + decay[c, 1, k]
+            totals[0, j], totals[1, j] = sum_m, sum_e = wide.total(work[2], work[3], n)
+            kept[c, j, n], kept[c, j, n + 1] = pack(sum_m, sum_e), pack(m, e)
+
+
+@kernel
+def _fill(land: Landscape, table: _Table) -> None:
+    rows, n = table.kept.shape[1], table.decay.shape[2]
+    _tabulate(land, table, np.empty((2, rows, n)), np.empty((2, rows)), np.empty((2, rows)), np.empty((4, n)))
+
+
+@helper
+def _action(table: _Table, c: int, j: int, u: float) -> int:
+    n = table.decay.shape[2]
+    total_m, total_e = unpack(table.kept[c, j, n])
+    left, chosen = u * total_m, 0
+    for k in range(n):
+        m, e = unpack(table.kept[c, j, k])
+        weight = m * table.decay[c, 0, k] * wide.power(e + table.decay[c, 1, k] - total_e)
+        chosen = k if left >= 0.0 and weight > 0.0 else chosen
+        left -= weight
+    return chosen
+
+
+@helper
+def _last_cell(kept: Floats, c: int, j: int, k: int, u: float) -> int:
+    m, e = unpack(kept[c, j, k])
+    target, cell = pack(u * m, e), 0
+    while c > 1:
+        half = c >> 1
+        cell = cell + half if kept[cell + half, j, k] < target else cell
+        c -= half
+    return cell
+
+
+@helper
+def _shifts_in_cell(table: _Table, c: int, j: int, u: float) -> int:
+    n, width = table.decay.shape[2], table.edges[c + 1] - table.edges[c]
+    inflow_m, inflow_e = unpack(table.kept[c + 1, j, n + 1])
+    m, e, chosen = 1.0 / n, 0.0, j
+    for r in range(1, j + 1):
+        m, e = wide.normalise(m * width / r, e)
+        total_m, total_e = unpack(table.kept[c, j - r, n])
+        share = ratio(m * total_m, e + total_e, inflow_m, inflow_e)
+        if share > 0.0:
+            chosen, u = r, u - share
+            if u < 0.0:
+                break
+    return chosen
+
+
+@helper
+def _attempt(land: Landscape, table: _Table, state: np.uint64, shifts: Floats, actions: Ints) -> tuple[np.uint64, bool]:
+    """Propose a path from its end to its start, and stop as soon as it is sure to be rejected."""
+    n, c, j = table.decay.shape[2], len(table.edges) - 1, len(shifts)
+    state, u = uniform(state)
+    allowance = -math.log(u)
+    while True:
+        state, u = uniform(state)
+        k = actions[j] = _action(table, c, j, u)
+        if j < len(shifts):  # this action also runs from edge c to the next shift
+            piece = locate(land.breaks, shifts[j], table.piece[c], table.piece[c + 1])
+            allowance -= phi_at(land, piece, k, shifts[j]) - phi_at(land, table.piece[c], k, table.edges[c])
+        if j == 0 or allowance < 0.0:
+            return state, allowance >= 0.0
+        state, u = uniform(state)
+        c = _last_cell(table.kept, c, j, k, u)
+        state, u = uniform(state)
+        left, end, end_piece = table.edges[c], table.edges[c + 1], table.piece[c + 1]
+        for r in range(_shifts_in_cell(table, c, j, u), 0, -1):
+            state, u = uniform(state)
+            g = min(end, left + (end - left) * (u if r == 1 else u ** (1.0 / r)))  # the largest of r uniforms
+            piece = locate(land.breaks, g, table.piece[c], end_piece)
+            allowance -= phi_at(land, end_piece, k, end) - phi_at(land, piece, k, g)
+            j -= 1
+            shifts[j], end, end_piece = g, g, piece
+            if r > 1:
+                state, u = uniform(state)
+                k = actions[j] = min(int(u * n), n - 1)
+
+
+@helper
+def _repeat(
+    land: Landscape, table: _Table, seeds: Seeds, limit: int, shifts: Floats, actions: Ints, trials: Ints
+) -> None:
+    for i in range(len(seeds)):
+        state, accepted, trials[i] = seeds[i], False, 0
+        while not accepted and trials[i] != limit:
+            state, accepted = _attempt(land, table, state, shifts[i], actions[i])
+            trials[i] += 1
+        trials[i] *= accepted
+
+
+@kernel
+def _draw(
+    land: Landscape, table: _Table, seeds: Seeds, limit: int, shifts: Floats, actions: Ints, trials: Ints
+) -> None:
+    """``trials`` is 0 where ``limit`` attempts failed; a negative limit is none."""
+    _repeat(land, table, seeds, limit, shifts, actions, trials)
+
+
+def _build(law: Gibbs) -> _Table:
+    """The coarsest table that accepts often enough. The cells change the cost of a draw, never its law."""
+    land, m, n = law._land, law.max_shifts, law.n_actions
+    delta, safe = 1.0, 1 / max(m, 1)
+    while True:
+        count = max(1, math.ceil(land.mass[-1] / delta)) if m else 1
+        size = 8 * (count + 1) * ((m + 1) * (n + 2) + 2 * n + 2)
+        checks.fits(size, f"the table of {count:,} cells", "lower eta or max_shifts, or use Discretized")
+        table = _Table(*cells(land, land.mass, count), np.empty((count + 1, m + 1, n + 2)), np.empty((count + 1, 2, n)))
+        _fill(land, table)
+        if min(delta, land.mass[-1]) <= safe:
+            return table
+        accepted = np.empty(len(_PILOT), dtype=np.int64)
+        _draw(land, table, _PILOT, 1, *allocate(law, len(_PILOT)), accepted)
+        if (acceptance := accepted.mean()) >= _GOOD_ENOUGH:
+            return table
+        delta = max(safe, delta * math.log(0.5) / math.log(max(acceptance, 0.01)))
+        del table
+
+
+@dataclass(frozen=True)
+class Exact:
+    """Exact, independent draws at any horizon. The table is built once for a law.
+
+    Diagnostics: ``acceptance``, ``trials`` for each draw, and ``cells``.
+    """
+
+    exact: ClassVar[bool] = True
+
+    def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
+        shifts, actions = allocate(law, size)
+        streams, trials = seeds(generator(rng), len(shifts)), np.empty(len(shifts), dtype=np.int64)
+        table = law.cached(Exact, lambda: _build(law))
+        spread(
+            lambda part: _draw(law._land, table, streams[part], -1, shifts[part], actions[part], trials[part]),
+            len(shifts),
+            200 * (law.max_shifts + 1),
+        )
+        acceptance = len(trials) / trials.sum() if len(trials) else math.nan
+        return Draws._trusted(shifts, actions, None, acceptance=acceptance, trials=trials, cells=len(table.edges) - 1)

@@ -1,0 +1,29 @@
+"""Opening a saved continuum forecaster."""
+
+from typing import Any
+
+from continuum import _sampler_record
+from continuum.bandit import Bandit
+from continuum.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
+from continuum.hedge import Hedge
+from continuum.samplers.base import Sampler
+from finite import _store
+
+_KINDS = {kind.__name__: kind for kind in (Hedge, Bandit, Uniform, FollowTheLeader, FollowThePerturbedLeader)}
+
+
+def load(path: _store.PathLike, sampler: Sampler | None = None) -> Any:
+    """The forecaster that ``save`` wrote to ``path``. It goes on exactly as if it had never stopped.
+
+    Your own code is not stored. If the sampler or its proposal is yours, pass the sampler again.
+    """
+    record = _store.read(path, "continuum")
+    with _store.complete(path):
+        kind, settings = _KINDS[record["kind"]], record["settings"]
+        if kind is Hedge:
+            settings["sampler"] = _sampler_record.rebuild(record["sampler"], sampler)
+        elif sampler is not None:
+            raise ValueError(f"{path} holds a {kind.__name__}, which takes no sampler; leave it out")
+        forecaster = kind(record["n_actions"], record["max_shifts"], **settings)
+        forecaster._restore(record)
+    return forecaster
