@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from finite import _wide as wide
-from finite._jit import Floats, Ints, helper, kernel
+from finite._jit import Floats, Ints, helper, lean_kernel
 
 
 class Landscape(NamedTuple):
@@ -16,7 +16,7 @@ class Landscape(NamedTuple):
     mass: Floats  # (P + 1,) the height integrated from 0
 
 
-@kernel
+@lean_kernel
 def _fill(values: Floats, eta: float, land: Landscape) -> float:
     breaks, rates, phi, height, mass = land
     floor = mass[0] = 0.0

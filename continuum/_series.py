@@ -16,7 +16,7 @@ import numpy as np
 
 from continuum._landscape import Landscape
 from finite import _wide as wide
-from finite._jit import Floats, Ints, helper, kernel
+from finite._jit import Floats, Ints, helper, lean_kernel
 
 STEP = 32.0  # the largest rate times width in one step
 _TINY = 1e-17
@@ -101,7 +101,7 @@ def _step(state: Floats, growth: Floats, cost: Floats, top: float, width: float,
         in_m, in_e = wide.normalise(total * width_m, scale + width_e)
 
 
-@helper
+@lean_kernel
 def _cross(
     land: Landscape, route: Route, costs: Floats, stops: Ints, out: Floats, state: Floats, work: Floats, series: Floats
 ) -> float:
@@ -129,7 +129,6 @@ def _cross(
     return added
 
 
-@kernel
 def sweep(land: Landscape, route: Route, costs: Floats, stops: Ints, out: Floats) -> float:
     """Fill ``out[s]`` with the mantissas, exponents and means ``(3, m + 1, N)`` after ``stops[s]`` stretches.
 
@@ -137,9 +136,5 @@ def sweep(land: Landscape, route: Route, costs: Floats, stops: Ints, out: Floats
     """
     _, _, rows, n = out.shape
     state, series = np.zeros((3, rows, n)), np.zeros((5, 2 * _TERMS + rows))
-    for r in range(series.shape[1]):
-        series[4, r] = 1.0 / (r + 1)
-    for j in range(rows):
-        for k in range(n):
-            state[0, j, k], state[1, j, k] = wide.normalise(1.0 / n, wide.ZERO if j else 0.0)
+    state[0], state[1, 1:], series[4] = 1 / n, wide.ZERO, 1 / np.arange(1, series.shape[1] + 1)
     return _cross(land, route, costs, stops, out, state, np.empty((2, n)), series)

@@ -129,7 +129,7 @@ class Gibbs:
         distinct, where = np.unique(g, return_inverse=True)
         grid = np.union1d(distinct, _ENDS[::2])
         chances = self._meet(grid, np.zeros((len(grid), self.n_actions)), distinct)[0]
-        return chances.sum(axis=1)[where.reshape(g.shape)]
+        return np.minimum(chances.sum(axis=1), 1.0)[where.reshape(g.shape)]
 
     def expected_loss(self, loss: PiecewiseConstant) -> float:
         """The mean of ``loss.of(step)`` over this law."""

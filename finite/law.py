@@ -32,7 +32,7 @@ class Gibbs:
 
     @cached_property
     def _marginals(self) -> Floats:
-        return self.space._trellis.marginals(self._table)[:, : self.space.n_actions]
+        return np.minimum(self.space._trellis.marginals(self._table)[:, : self.space.n_actions], 1.0)
 
     def marginals(self) -> Floats:
         """``(M, N)``: the chance that task j plays action k. Under a Subset a row sums to the chance of playing."""

@@ -16,7 +16,7 @@ from continuum.law import Gibbs
 from continuum.proposals.protocol import Move
 from finite import _checks as checks
 from finite import _wide as wide
-from finite._jit import Floats, Ints, helper, kernel
+from finite._jit import Floats, Ints, helper, lean_kernel
 
 
 class _Table(NamedTuple):
@@ -53,7 +53,7 @@ def _masses(land: Landscape, table: _Table, j: int, c: int, g: float, work: Floa
     return wide.total(work[0], work[1], n)
 
 
-@helper
+@lean_kernel
 def _tabulate(land: Landscape, table: _Table, running: Floats, work: Floats) -> None:
     edges, piece, tail, beta = table
     rows, n = len(tail), work.shape[1]
@@ -78,12 +78,6 @@ def _tabulate(land: Landscape, table: _Table, running: Floats, work: Floats) -> 
                 running[0, j, k], running[1, j, k], tail[j, c, k] = sum_m, sum_e, sum_e + (sum_m - 1.0)
 
 
-@kernel
-def _fill(land: Landscape, table: _Table) -> None:
-    rows, _, n = table.tail.shape
-    _tabulate(land, table, np.empty((2, rows, n)), np.empty((4, n)))
-
-
 @helper
 def _invert(land: Landscape, table: _Table, j: int, c: int, k: int, m: float, e: float) -> tuple[float, float]:
     """The point, in cell c or later, past which action k's table has the mass (m, e); and the log height there."""
@@ -98,11 +92,12 @@ def _invert(land: Landscape, table: _Table, j: int, c: int, k: int, m: float, e:
     return min(max(table.edges[c + 1] - back, table.edges[c]), table.edges[c + 1]), wide.log(height_m, height_e)
 
 
-@kernel
-def _move(land: Landscape, table: _Table, j: int, start: Floats, u: Floats, actions: Ints, out: Floats) -> None:
+@lean_kernel
+def _move(
+    land: Landscape, table: _Table, j: int, start: Floats, u: Floats, actions: Ints, out: Floats, work: Floats
+) -> None:
     """Rows of ``out``: log beta at the start; and if there are uniforms, the end and the log density."""
     n = land.rates.shape[1]
-    work = np.empty((4, n))
     for i in range(len(start)):
         c = locate(table.edges, start[i], 0, len(table.edges) - 2)
         m, e = _masses(land, table, j, c, start[i], work)
@@ -135,7 +130,7 @@ class Guided:
         count = max(1, math.ceil(demand[-1]))
         checks.fits(8 * count * (m * (n + 1) + 2), f"the table of {count:,} cells", "lower eta or resolution")
         table = _Table(*cells(land, demand, count), np.empty((m, count + 1, n)), np.empty((m, count)))
-        _fill(land, table)
+        _tabulate(land, table, np.empty((2, m, n)), np.empty((4, n)))
         return table
 
     def _run(self, law: Gibbs, segment: int, start: Floats, u: Floats) -> tuple[Ints, Floats]:
@@ -143,7 +138,8 @@ class Guided:
         if not 0 <= segment <= law.max_shifts or start.ndim != 1 or u.shape not in ((0, 2), (len(start), 2)):
             raise ValueError(f"segment must be 0..{law.max_shifts}, start of shape (K,) and u of shape (K, 2)")
         actions, out = np.empty(len(start), dtype=np.int64), np.empty((3, len(start)))
-        _move(law._land, law.cached(self, lambda: self._build(law)), int(segment), start, u, actions, out)
+        table = law.cached(self, lambda: self._build(law))
+        _move(law._land, table, int(segment), start, u, actions, out, np.empty((4, law.n_actions)))
         return actions, out
 
     def prepare(self, law: Gibbs) -> "Guided":

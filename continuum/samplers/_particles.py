@@ -86,13 +86,12 @@ class Segments(particles.FeynmanKac):
                 "with shifts left or has a look-ahead of -inf"
             )
         constant = (law._offset + math.lgamma(self.T) if segment == 0 else 0.0) - math.log(law.n_actions)
-        gain = lookahead - before["log_lookahead"][alive] - log_density
+        energies = np.empty(len(start))
+        segment_energies(law._land, actions, start, end, energies)
+        log_weight = constant + (lookahead - before["log_lookahead"][alive] - log_density - energies)
         after = before.copy()
         after["log_weight"] = -np.inf
-        for name, values in zip(
-            ("end", "action", "log_weight", "log_lookahead"),
-            (end, actions, constant + gain - segment_energies(law._land, actions, start, end), lookahead),
-        ):
+        for name, values in zip(STATE.names or (), (end, actions, log_weight, lookahead)):
             after[name][alive] = values
         return after
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from continuum._landscape import Landscape, locate, phi_at
-from finite._jit import Floats, Ints, helper, kernel
+from finite._jit import Floats, Ints, helper, lean_kernel
 from finite._random import uniform
 
 
@@ -33,11 +33,10 @@ def energy(land: Landscape, shifts: Floats, actions: Ints) -> float:
     return total
 
 
-@kernel
-def segment_energies(land: Landscape, actions: Ints, start: Floats, end: Floats) -> Floats:
-    out, last = np.empty(len(start)), len(land.rates) - 1
+@lean_kernel
+def segment_energies(land: Landscape, actions: Ints, start: Floats, end: Floats, out: Floats) -> None:
+    last = len(land.rates) - 1
     for i in range(len(start)):
         first = locate(land.breaks, start[i], 0, last)
         out[i] = phi_at(land, locate(land.breaks, end[i], first, last), actions[i], end[i])
         out[i] -= phi_at(land, first, actions[i], start[i])
-    return out

@@ -21,7 +21,7 @@ from continuum.law import Gibbs
 from continuum.samplers.base import allocate
 from finite import _checks as checks
 from finite import _wide as wide
-from finite._jit import Floats, Ints, Seeds, helper, kernel
+from finite._jit import Floats, Ints, Seeds, helper, lean_kernel
 from finite._random import RngLike, generator, seeds, uniform
 from finite._threads import spread
 
@@ -36,7 +36,7 @@ class _Table(NamedTuple):
     decay: Floats  # (C + 1, 2, N): exp(-Phi) at each edge, wide
 
 
-@helper
+@lean_kernel
 def _tabulate(land: Landscape, table: _Table, h: Floats, totals: Floats, powers: Floats, work: Floats) -> None:
     edges, piece, kept, decay = table
     _, rows, n = h.shape
@@ -65,12 +65,6 @@ def _tabulate(land: Landscape, table: _Table, h: Floats, totals: Floats, powers:
                 work[2, k], work[3, k] = sum_m * decay[c, 0, k], sum_e + decay[c, 1, k]
             totals[0, j], totals[1, j] = sum_m, sum_e = wide.total(work[2], work[3], n)
             kept[c, j, n], kept[c, j, n + 1] = pack(sum_m, sum_e), pack(m, e)
-
-
-@kernel
-def _fill(land: Landscape, table: _Table) -> None:
-    rows, n = table.kept.shape[1], table.decay.shape[2]
-    _tabulate(land, table, np.empty((2, rows, n)), np.empty((2, rows)), np.empty((2, rows)), np.empty((4, n)))
 
 
 @helper
@@ -143,24 +137,17 @@ def _attempt(land: Landscape, table: _Table, state: np.uint64, shifts: Floats, a
                 k = actions[j] = min(int(u * n), n - 1)
 
 
-@helper
-def _repeat(
+@lean_kernel
+def _draw(
     land: Landscape, table: _Table, seeds: Seeds, limit: int, shifts: Floats, actions: Ints, trials: Ints
 ) -> None:
+    """``trials`` is 0 where ``limit`` attempts failed; a negative limit is none."""
     for i in range(len(seeds)):
         state, accepted, trials[i] = seeds[i], False, 0
         while not accepted and trials[i] != limit:
             state, accepted = _attempt(land, table, state, shifts[i], actions[i])
             trials[i] += 1
         trials[i] *= accepted
-
-
-@kernel
-def _draw(
-    land: Landscape, table: _Table, seeds: Seeds, limit: int, shifts: Floats, actions: Ints, trials: Ints
-) -> None:
-    """``trials`` is 0 where ``limit`` attempts failed; a negative limit is none."""
-    _repeat(land, table, seeds, limit, shifts, actions, trials)
 
 
 def _build(law: Gibbs) -> _Table:
@@ -172,7 +159,7 @@ def _build(law: Gibbs) -> _Table:
         size = 8 * (count + 1) * ((m + 1) * (n + 2) + 2 * n + 2)
         checks.fits(size, f"the table of {count:,} cells", "lower eta or max_shifts, or use Discretized")
         table = _Table(*cells(land, land.mass, count), np.empty((count + 1, m + 1, n + 2)), np.empty((count + 1, 2, n)))
-        _fill(land, table)
+        _tabulate(land, table, np.empty((2, m + 1, n)), np.empty((2, m + 1)), np.empty((2, m + 1)), np.empty((4, n)))
         if min(delta, land.mass[-1]) <= safe:
             return table
         accepted = np.empty(len(_PILOT), dtype=np.int64)

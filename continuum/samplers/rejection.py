@@ -13,12 +13,12 @@ from continuum.law import Gibbs
 from continuum.samplers import _paths
 from continuum.samplers.base import allocate, checked_law
 from finite import _checks as checks
-from finite._jit import Floats, Ints, Seeds, kernel
+from finite._jit import Floats, Ints, Seeds, lean_kernel
 from finite._random import RngLike, generator, seeds, uniform
 from finite._threads import spread
 
 
-@kernel
+@lean_kernel
 def _draw(land: Landscape, least: float, seeds: Seeds, shifts: Floats, actions: Ints, trials: Ints) -> None:
     for i in range(len(seeds)):
         state, accepted, times, played = seeds[i], False, shifts[i], actions[i]

@@ -17,7 +17,7 @@ from continuum.samplers import _paths
 from continuum.samplers.base import allocate
 from finite import _checks as checks
 from finite import _wide as wide
-from finite._jit import Floats, Ints, Seeds, helper, kernel
+from finite._jit import Floats, Ints, helper, lean_kernel
 from finite._random import RngLike, generator, seeds, uniform
 from finite._threads import spread
 
@@ -124,7 +124,7 @@ def _weigh(energies: Floats, least: float, step: float, weights: Floats) -> tupl
     return total, total * total / squares
 
 
-@helper
+@lean_kernel
 def _temper(
     land: Landscape,
     state: np.uint64,
@@ -179,21 +179,6 @@ def _temper(
     return half, min(int(uniform(state)[1] * count), count - 1)
 
 
-@kernel
-def _draw(
-    land: Landscape, count: int, rules: Floats, seeds: Seeds, shifts: Floats, actions: Ints, reports: Floats
-) -> None:
-    m = shifts.shape[1]
-    times, played = np.empty((2, count, m)), np.empty((2, count, m + 1), dtype=np.int64)
-    numbers, work = np.empty((2, count)), np.empty((2, land.rates.shape[1]))
-    for i in range(len(seeds)):
-        half, chosen = _temper(land, seeds[i], rules, times, played, numbers, work, reports[i])
-        for j in range(m):
-            shifts[i, j] = times[half, chosen, j]
-        for j in range(m + 1):
-            actions[i, j] = played[half, chosen, j]
-
-
 @dataclass(frozen=True)
 class Tempered:
     """Each draw is one run of ``n_particles``, with ``n_sweeps`` sweeps of moves at each stage. Draws are approximate.
@@ -221,11 +206,16 @@ class Tempered:
         checks.fits(32 * count * (law.max_shifts + 1), f"{count:,} particles", "use fewer")
         rules = np.array([self.ess_target, self.n_sweeps, self.max_stages, land.height.max()])
         streams, reports = seeds(generator(rng), len(shifts)), np.empty((len(shifts), 5))
-        spread(
-            lambda part: _draw(land, count, rules, streams[part], shifts[part], actions[part], reports[part]),
-            len(shifts),
-            500 * count * self.n_sweeps * (law.max_shifts + 1),
-        )
+        m = law.max_shifts
+
+        def work(part: slice) -> None:
+            times, played = np.empty((2, count, m)), np.empty((2, count, m + 1), dtype=np.int64)
+            scratch = np.empty((2, count)), np.empty((2, law.n_actions))
+            for i in range(len(shifts))[part]:
+                chosen = _temper(land, streams[i], rules, times, played, *scratch, reports[i])
+                shifts[i], actions[i] = times[chosen], played[chosen]
+
+        spread(work, len(shifts), 500 * count * self.n_sweeps * (m + 1))
         log_mass, power, stages, ess, acceptance = reports.T
         if (power < 1).any():
             raise SamplingError(

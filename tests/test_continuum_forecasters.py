@@ -1,0 +1,147 @@
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+import continuum
+import finite
+from continuum import SMC, Discretized, Hedge, PiecewiseConstant
+
+import quadrature
+from quadrature import LOSS, OTHER, random_loss
+
+
+def test_rates_and_bounds_are_the_theorems():
+    n, count = 20, finite.ActionSpace(4, 3, finite.MaxShifts(2)).count()
+    ideal, coarse = Hedge(3, 2, horizon=n), Hedge(3, 2, horizon=n, sampler=Discretized(0.3))
+    for _ in range(n):
+        ideal.update(LOSS), coarse.update(LOSS)
+    complexity, luck = 3 * math.log(3 * math.sqrt(n)), math.sqrt(n / 2 * math.log(20))
+    assert ideal.eta == pytest.approx(math.sqrt(8 * complexity / n))
+    assert ideal.bound(0.05) == pytest.approx(math.sqrt(n) * (1 + math.sqrt(complexity / 2)) + luck)
+    assert coarse.eta == pytest.approx(math.sqrt(8 * math.log(count) / n))
+    assert coarse.bound(0.05) == pytest.approx(math.sqrt(n * math.log(count) / 2) + 2 * n * 0.3 / 2 + luck)
+    for f in (Hedge(3, 2), Hedge(3, 2, horizon=n, sampler=SMC()), Hedge(3, 2, eta=1, sampler=continuum.Tempered())):
+        assert f.bound() is None
+
+
+@pytest.mark.parametrize(
+    "options", [{"horizon": 400}, {"horizon": 400, "sampler": Discretized(0.03)}, {"sampler": Discretized(0.03)}]
+)
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_expected_regret_stays_under_the_bound(options, adaptive):
+    f, history, paid, rng = Hedge(2, 2, **options), [], 0.0, np.random.default_rng(0)
+    breaks = np.array([0, 0.315, 0.675, 1])
+    for _ in range(400):
+        noise = rng.random((3, 2))
+        favourite = (f.marginals(breaks[:-1] + 0.15) + noise / 100).argmax(axis=1) if adaptive else [0, 1, 0]
+        history.append(PiecewiseConstant(breaks, np.eye(2)[favourite]))
+        paid += f.expected_loss(history[-1])
+        f.update(history[-1])
+    assert 0.02 * f.bound() < paid - f.comparator(history).loss <= f.bound()
+
+
+def test_adahedge_matches_one_run_by_quadrature():
+    f, total, gap = Hedge(3, 2), LOSS * 0, 0.0
+    for t, loss in enumerate([LOSS, OTHER, OTHER, LOSS, OTHER, LOSS], start=1):
+        complexity = 3 * math.log(3 * math.sqrt(t))
+        cap = 10 * math.sqrt(8 * t * complexity) / (1 + np.ptp(total.values, axis=1).max())
+        eta = min(complexity / gap, cap) if gap else cap
+        assert f.eta == pytest.approx(eta, rel=1e-5)
+        shifts, actions, weights = quadrature.nodes(continuum.Gibbs(total, 2, eta))
+        p, now = weights / weights.sum(), quadrature.path_losses(loss, shifts, actions)
+        gap += p @ now + math.log(p @ np.exp(-eta * now)) / eta
+        f.update(loss)
+        total += loss
+
+
+def test_a_narrow_first_loss_does_not_blow_up_the_rate():
+    f = Hedge(2, 2, rng=0)
+    f.update(PiecewiseConstant([0, 0.5, 0.5 + 1e-9, 1], [[0, 0], [1, 0], [0, 0]]))
+    for _ in range(3):
+        f.act()
+        assert f.last_draws.diagnostics["cells"] < 1000
+        f.update(random_loss(0, 4, 2))
+
+
+def test_memory_grows_only_with_distinct_breaks_and_refusals_change_nothing():
+    f = Hedge(3, 2, horizon=100, rng=0)
+    f.update(LOSS), f.update(OTHER)
+    before = pickle.dumps(f)
+    for bad in (LOSS * 2, random_loss(0, 2, 2), np.ones((3, 3))):
+        with pytest.raises(ValueError, match="loss"):
+            f.update(bad)
+    assert pickle.dumps(f) == before
+    for _ in range(100):
+        f.update(LOSS)
+    assert len(pickle.dumps(f)) < len(before) + 64
+
+
+def test_the_bandit_learns_within_its_bound():
+    n, loss = 6000, PiecewiseConstant([0, 0.4, 1], [[0, 1], [1, 0]])
+    f, paid = continuum.Bandit(2, 1, horizon=n, epsilon=0.4, rng=0), 0.0
+    for _ in range(n):
+        paid += (now := loss.of(f.act()))
+        f.update(now)
+    assert paid < 0.2 * n and paid < f.bound() - n * 0.4 / 2
+    assert f.expected_loss(loss) < 0.1
+    assert continuum.Bandit(2, 1, horizon=10**6).epsilon < continuum.Bandit(2, 1, horizon=100).epsilon
+
+
+class OwnSampler:
+    def sample(self, law, size, rng):
+        return continuum.Exact().sample(law, size, rng)
+
+
+class OwnProposal(continuum.Prior):
+    pass
+
+
+BUILDERS = {
+    "exact": lambda: Hedge(3, 2, horizon=9, rng=1),
+    "adahedge": lambda: Hedge(3, 2, rng=1),
+    "grid": lambda: Hedge(3, 2, sampler=Discretized(0.3), rng=1),
+    "rejection": lambda: Hedge(3, 2, eta=1, sampler=continuum.Rejection(999, "paper"), rng=1),
+    "smc": lambda: Hedge(3, 2, eta=1, sampler=SMC(continuum.Guided(2), 8, qmc=True), rng=1),
+    "tempered": lambda: Hedge(3, 2, eta=1, sampler=continuum.Tempered(8), rng=1),
+    "own sampler": lambda: Hedge(3, 2, eta=1, sampler=OwnSampler(), rng=1),
+    "own proposal": lambda: Hedge(3, 2, eta=1, sampler=SMC(OwnProposal()), rng=1),
+    "bandit": lambda: continuum.Bandit(3, 2, horizon=900, epsilon=0.3, rng=1),
+    "uniform": lambda: continuum.Uniform(3, 2, rng=1),
+    "leader": lambda: continuum.FollowTheLeader(3, 2),
+    "perturbed": lambda: continuum.FollowThePerturbedLeader(3, 2, horizon=9, rng=1),
+}
+
+
+def play(f, seed):
+    trace = []
+    for loss in (random_loss(10 * seed + t, 3, 3) for t in range(3)):
+        step = f.act()
+        trace.append((step, f.expected_loss(loss), f.marginals([0.5]).tolist(), f.bound(), f.rounds))
+        f.update(loss.of(step) if f.feedback == "bandit" else loss)
+    return trace
+
+
+@pytest.mark.parametrize("kind", BUILDERS)
+def test_a_saved_forecaster_goes_on_as_if_it_had_never_stopped(kind, tmp_path):
+    f = BUILDERS[kind]()
+    for seed in range(2):
+        f.save(tmp_path / "f")
+        loaded = continuum.load(tmp_path / "f", sampler=f.sampler if "own" in kind else None)
+        assert play(loaded, seed) == play(pickle.loads(pickle.dumps(f)), seed) == play(f, seed)
+    if "own" in kind:
+        with pytest.raises(ValueError, match="sampler=..."):
+            continuum.load(tmp_path / "f")
+        with pytest.raises(ValueError, match="same sampler"):
+            continuum.load(tmp_path / "f", sampler=SMC())
+    with pytest.raises(finite.SavedFileError, match="continuum.load"):
+        finite.load(tmp_path / "f")
+
+
+@pytest.mark.parametrize("kind", ["uniform", "leader", "bandit", "grid"])
+def test_expected_loss_is_the_mean_of_act(kind):
+    f = BUILDERS[kind]()
+    play(f, 0)
+    losses = np.array([OTHER.of(f.act()) for _ in range(1500)])
+    assert losses.mean() == pytest.approx(f.expected_loss(OTHER), abs=4 * losses.std() / 1500**0.5 + 1e-12)
