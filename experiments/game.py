@@ -1,0 +1,93 @@
+"""The game loop, for any forecaster and opponent."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import continuum
+import finite
+from experiments import opponents
+from experiments.opponents import AnyForecaster, Opponent
+from experiments.reading import read_losses
+from finite import _checks as checks
+from finite._random import RngLike
+
+Tick = Callable[[], object]
+
+
+class Game(NamedTuple):
+    table: pd.DataFrame
+    history: list[Any]
+    comparator: finite.Comparator
+
+
+def fixed_losses(source: Any, on_continuum: bool) -> Any:
+    """A sequence of rounds' losses from a list of continuum losses, or from anything that read_losses takes."""
+    if isinstance(source, list | tuple) and source and isinstance(source[0], continuum.PiecewiseConstant):
+        return source
+    table = read_losses(source)
+    return table.on_continuum() if on_continuum else table.losses
+
+
+def _opponent(forecaster: AnyForecaster, source: Any, n_rounds: int | None, rng: RngLike) -> tuple[Opponent, int]:
+    rounds = None if n_rounds is None else checks.whole("n_rounds", n_rounds, 1)
+    if isinstance(source, str) or callable(source):
+        if rounds is None:
+            raise ValueError(f"n_rounds is needed to play against {source!r}; for a file, pass read_losses(path)")
+        return (opponents.opponent(source, forecaster, rounds, rng) if isinstance(source, str) else source), rounds
+    losses = fixed_losses(source, isinstance(forecaster, continuum.Forecaster))
+    if rounds is not None and rounds > len(losses):
+        raise ValueError(f"n_rounds={rounds} is more than the {len(losses)} rounds of losses given")
+    return (lambda t, marginals: losses[t]), rounds or len(losses)
+
+
+def play_game(
+    forecaster: Any, source: Any, n_rounds: int | None, rng: RngLike, grid: int | None, tick: Tick | None = None
+) -> Game:
+    if not isinstance(forecaster, AnyForecaster):
+        raise ValueError(f"forecaster must be a finite or continuum Forecaster, such as Hedge, got {forecaster!r}")
+    if forecaster.rounds:
+        raise ValueError(f"the forecaster has already played {forecaster.rounds} rounds; regret needs a new one")
+    tracking = isinstance(forecaster, finite.FixedShare)
+    if grid is not None and not tracking:
+        raise ValueError("grid coarsens the comparator of FixedShare alone; leave it out")
+    if isinstance(forecaster, finite.FixedShare) and forecaster.switches is None:
+        raise ValueError("regret needs a number of switches to compare with; build FixedShare with switches=")
+    adversary, n = _opponent(forecaster, source, n_rounds, rng)
+    player: Any = forecaster
+    history, (paid, expected, bound) = [], np.full((3, n), math.nan)
+    for t in range(n):
+        losses = adversary(t, player.marginals)
+        history.append(losses if isinstance(losses, continuum.PiecewiseConstant) else np.array(losses))
+        paid[t] = player.loss(player.act(), losses)
+        mean = player.expected_loss(losses) if player.exact else math.nan
+        player.update(paid[t] if player.feedback == "bandit" else losses)
+        expected[t] = mean if player.exact else math.nan
+        bound[t] = math.nan if (proved := player.bound()) is None else proved
+        if tick:
+            tick()
+    best = player.comparator(history, grid=grid) if tracking else player.comparator(history)
+    columns = {"round": np.arange(1, n + 1), "loss": paid, "expected_loss": expected, "best_loss": best.round_losses}
+    regrets = {
+        "regret": np.cumsum(paid - best.round_losses),
+        "expected_regret": np.cumsum(expected - best.round_losses),
+    }
+    return Game(pd.DataFrame({**columns, **regrets, "bound": bound, "best_is_exact": best.exact}), history, best)
+
+
+def play(
+    forecaster: AnyForecaster, opponent: Any, n_rounds: int | None = None, rng: RngLike = None, grid: int | None = None
+) -> pd.DataFrame:
+    """Play a whole game, and return one row for each round.
+
+    ``opponent`` is a name in ``OPPONENTS`` (seeded by ``rng``), a function ``(t, marginals) -> losses``, or the losses
+    themselves: a LossTable, DataFrame, array or list. ``grid`` coarsens the comparator of ``FixedShare``.
+
+    ``loss``, ``expected_loss`` and ``best_loss`` are the round's own; the best is the forecaster's comparator over the
+    whole game. ``regret`` and ``expected_regret`` are cumulative, and ``bound`` is on the latter. What is not exact or
+    not proved is NaN, and ``best_is_exact`` is False for an approximate comparator.
+    """
+    return play_game(forecaster, opponent, n_rounds, rng, grid).table

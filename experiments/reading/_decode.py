@@ -1,0 +1,64 @@
+"""Bytes in any usual encoding, as UTF-8 with plain line ends."""
+
+import codecs
+import io
+import re
+from itertools import islice
+
+from experiments.table import TableError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949", "cp950"]
+# Signs that text is not Western: a run of accented letters, a symbol inside a word, or a byte that cp1252 lacks.
+_NOT_WESTERN = re.compile("[À-ÿ]{3}|[^\\W\\d_][£¥³¹¼¾¿¯][^\\W\\d_]|\ufffd")
+
+
+def _code_page(content: bytes) -> str:
+    lines = islice((line for line in io.BytesIO(content) if not line.isascii()), 5000)
+    words = (word for line in lines for word in re.split(rb'[\r\n\t,;"]', line) if not word.isascii())
+    sample = b" ".join(dict.fromkeys(words))
+    if not _NOT_WESTERN.search(sample.decode("cp1252", "replace")):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return guess.encoding if guess else "cp1252"
+
+
+def _detect(content: bytes) -> tuple[str, bool]:
+    """The encoding, and whether it is a guess."""
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name, False
+    head = content[:2000]
+    if head.count(0) > len(head) / 5:
+        return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"), False
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        if not content.startswith(codecs.BOM_UTF8):
+            return _code_page(content), True
+    return "utf-8", False
+
+
+def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
+    """The text, and a notice if its encoding was guessed."""
+    name, guessed = (encoding, False) if encoding else _detect(content)
+    try:
+        content = content.decode(name).encode()
+    except LookupError:
+        raise TableError(f"{name!r} is not an encoding; try utf-8, utf-16 or cp1252") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise TableError(f"line {line} is not {name} text; name the file's encoding with --encoding") from None
+    content = content.rstrip(b"\x1a\x00").replace(codecs.BOM_UTF8, b"")
+    if b"\0" in content:
+        raise TableError("this is not a text table; save it as CSV, or name its encoding with --encoding")
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content, [f"The file is not UTF-8, and was read as {name}. If labels look wrong, pass --encoding."] * guessed
