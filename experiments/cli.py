@@ -78,7 +78,7 @@ def compare(
         list[str] | None, typer.Option(help="file.py:Name. Checks your proposal and adds its row.")
     ] = None,
     sampler: Annotated[list[str] | None, typer.Option(help="file.py:Name. Adds a row for your sampler.")] = None,
-    repeats: Annotated[int, typer.Option(min=1, help="Games for each sampler.")] = 10,
+    repeats: Annotated[int, typer.Option(min=1, help="Games for each sampler.")] = 5,
     draws: Annotated[int, typer.Option(min=2, help="Draws that measure the distance from the ideal law.")] = 500,
     seed: Seed = 0,
     out: Annotated[Path, typer.Option(help="The folder for tables and pictures.")] = Path("results/compare"),

@@ -180,7 +180,7 @@ def compare(
     max_shifts: int = 2,
     samplers: Iterable[str] | Mapping[str, Any] | None = None,
     *,
-    repeats: int = 10,
+    repeats: int = 5,
     draws: int = 500,
     seed: int = 0,
     jobs: int | None = None,
@@ -191,7 +191,8 @@ def compare(
 
     ``samplers`` lists names or ``file.py:Name``, built with ``options`` such as ``particles``; or it maps labels to
     samplers. Users' proposals go through ``check_proposal`` first. The distance from the ideal law is measured on
-    ``draws`` draws in the last round. Only the times depend on ``jobs``. ``progress(done, total)`` is called as work finishes.
+    ``draws`` draws in the last round. Only the times depend on ``jobs``. ``progress(done, total)`` is called as
+    work finishes.
     """
     table: LossTable | None = None
     if not (isinstance(losses, list | tuple) and losses and isinstance(losses[0], continuum.PiecewiseConstant)):

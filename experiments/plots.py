@@ -38,7 +38,14 @@ def heat_map(axes: Axes, chances: Any, actions: Sequence[Any]) -> Any:
     """``(points, N)`` marginals over [0, 1], one row of the picture for each action."""
     extent = (0, 1, -0.5, len(actions) - 0.5)
     image = axes.imshow(
-        chances.T, cmap="Blues", vmin=0, vmax=1, origin="lower", aspect="auto", extent=extent, interpolation="nearest"
+        chances.T,
+        cmap="Blues",
+        vmin=0,
+        vmax=min(1, math.ceil(10 * chances.max()) / 10 or 1),
+        origin="lower",
+        aspect="auto",
+        extent=extent,
+        interpolation="nearest",
     )
     shown = range(0, len(actions), math.ceil(len(actions) / 12))
     axes.set_yticks(shown, [literal(actions[k], 20) for k in shown])
@@ -135,9 +142,10 @@ def _compare(results: Results) -> dict[str, Figure]:
 
 def _run(results: Results) -> dict[str, Figure]:
     report = results.manifest["report"]
+    reach = 2 * results.rounds["regret"][: report["n_rounds"]].abs().max()  # of the close-up
     regret, whole, close = _regret_panels()
     for name, rows in results.rounds.groupby("forecaster", sort=False):
-        for axes in (whole,) if name == "uniform" != report["forecaster"] else (whole, close):
+        for axes in (whole,) if rows["regret"].max() > reach else (whole, close):
             axes.plot(rows["round"], rows["regret"], label=name, **style.line(str(name)))
         if rows["bound"].notna().any():
             whole.plot(rows["round"], rows["bound"], label=f"bound on {name}'s expected regret", **style.line("bound"))
@@ -178,7 +186,7 @@ def _sweep(results: Results) -> dict[str, Figure]:
     curves = results.rounds.merge(summary[["run", "game", "method"]], on="run")
     looks = {}
     for i, method in enumerate(summary["method"].unique()):
-        looks[method] = style.line(method.removeprefix("hedge, "), i)
+        looks[method] = style.line(method.removeprefix("hedge, ").partition(" (")[0], i)
     panels, figures = list(curves.groupby("game", sort=False)), {}
     for page in range(0, len(panels), _PANELS):
         shown = panels[page : page + _PANELS]
@@ -187,7 +195,7 @@ def _sweep(results: Results) -> dict[str, Figure]:
         figure = Figure((style.PAGE, 2.3 * lines + 0.6 + 0.17 * math.ceil(len(looks) / 2)))
         for i, (game, rows) in enumerate(shown):
             axes = figure.add_subplot(lines, columns, i + 1, xlabel="round", ylabel="regret")
-            axes.set_title("\n".join(literal(part, 110) for part in textwrap.wrap(str(game), 110 // columns)))
+            axes.set_title("\n".join(literal(part, 110) for part in textwrap.wrap(str(game), 84 // columns)))
             for method, runs in rows.groupby("method", sort=False):
                 by_round = runs.groupby("round")["regret"]
                 style.band(

@@ -22,6 +22,7 @@ from experiments.single_run import comparator_grid
 from finite import _checks as checks
 from finite._store import PathLike
 
+_OTHER_REGRET = {"fixed-share": "against the best sequence", "global-max": "max loss", "global-min": "min loss"}
 _POINTS = 200  # rounds of each run that are kept
 _CURVES = ["round", "regret", "expected_regret", "bound"]
 _OUTCOME = ["loss", "expected_loss", "best_loss", *_CURVES[1:], "best_is_exact", "note"]
@@ -132,12 +133,20 @@ def grouped(results: Results) -> tuple[pd.DataFrame, list[str]]:
     """The summary with a ``label`` for each set of runs that differ only in seed; and the parameters that vary."""
     summary = results.summary
     keys = [key for key in summary.columns[1 : summary.columns.get_loc("status")] if key != "seed"]
-    varying = [key for key in keys if summary[key].nunique(dropna=False) > 1]
+    varying = [key for key in keys if summary[key].nunique() > 1]
+    for key in keys:  # one that only some runs have is shown if nothing else tells them apart
+        if key not in varying and len(set(describe(summary, [*varying, key]))) > len(set(describe(summary, varying))):
+            varying.append(key)
     return summary.assign(label=describe(summary, varying or ["forecaster"])), varying
 
 
 def describe(table: pd.DataFrame, keys: list[str]) -> list[str]:
     def word(key: str, value: Any) -> str:
+        if key == "forecaster" and value in _OTHER_REGRET:
+            return f"{value} ({_OTHER_REGRET[value]})"
         return value if isinstance(value, str) else f"{key}={value if isinstance(value, bool) else format(value, 'g')}"
 
-    return [", ".join(word(key, row[key]) for key in keys if pd.notna(row[key])) for row in table.to_dict("records")]
+    return [
+        ", ".join(word(key, row[key]) for key in keys if pd.notna(row[key]))
+        for row in table[[*keys, "run"]].to_dict("records")
+    ]

@@ -97,7 +97,9 @@ def _content(rows: Rows) -> tuple[dict[str, Column], Floats, Where]:
 
 
 def _first_duplicate(keys: Ints) -> tuple[int, int] | None:
-    again = pd.Series(keys).duplicated().to_numpy() if (keys[1:] <= keys[:-1]).any() else np.zeros(1, dtype=bool)
+    if keys.max() < 4 * len(keys) and np.bincount(keys).max() == 1:
+        return None
+    again = pd.Series(keys).duplicated().to_numpy()
     return (int(again.argmax()), int((keys == keys[again.argmax()]).argmax())) if again.any() else None
 
 
@@ -137,7 +139,9 @@ def from_rows(rows: Rows, rescale: bool, dates: str | None, decimal: str | None)
             f"{tasks.texts[tasks.codes[i]]!r}{action}; remove one, or combine them"
         )
 
-    cells, first, cell = np.unique(cell, return_index=True, return_inverse=True)
+    cell, cells = pd.factorize(cell, sort=True)
+    first = np.empty(len(cells), dtype=np.int64)  # a row of each cell
+    first[cell[::-1]] = np.arange(count)[::-1]
     checks.fits(8 * len(cells) * n_actions, f"{n_actions:,} actions in {len(cells):,} rows", "check the action column")
     table = np.full((len(cells), n_actions), np.nan)
     table[cell[:, None], actions.codes if wide else actions.codes[:, None]] = values
@@ -150,9 +154,11 @@ def from_rows(rows: Rows, rescale: bool, dates: str | None, decimal: str | None)
     if (partial := (np.isnan(table).any(axis=1) & present)[cell]).any():
         blank = partial & np.isnan(values).any(axis=1)
         i = int((blank if blank.any() else partial).argmax())
+        k = np.isnan(table[cell[i]]).argmax()
+        seen = "" if wide or blank.any() else f", which {where(int((actions.codes == k).argmax()))} names"
         raise TableError(
-            f"{where(i)}: {describe(cells[cell[i]])} is missing the loss of action "
-            f"{actions.texts[np.isnan(table[cell[i]]).argmax()]!r}; give a loss for every action, or for none"
+            f"{where(i)}: {describe(cells[cell[i]])} is missing the loss of action {actions.texts[k]!r}{seen}; "
+            "give a loss for every action, or for none"
         )
     if absent := len(rounds.texts) * n_tasks - int(present.sum()):
         gap = int((np.append(cells[present], -1) != np.arange(present.sum() + 1)).argmax())

@@ -13,20 +13,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949", "cp950"]
-# Signs that text is not Western: a run of accented letters, a symbol inside a word, or a byte that cp1252 lacks.
-_NOT_WESTERN = re.compile("[À-ÿ]{3}|[^\\W\\d_][£¥³¹¼¾¿¯][^\\W\\d_]|\ufffd")
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+_MISREAD = re.compile("[^\\W\\d_][£¥³¹¼¾¿¯][^\\W\\d_]|\ufffd")  # a symbol inside a word, or a byte that the page lacks
 
 
 def _code_page(content: bytes) -> str:
     lines = islice((line for line in io.BytesIO(content) if not line.isascii()), 5000)
     words = (word for line in lines for word in re.split(rb'[\r\n\t,;"]', line) if not word.isascii())
     sample = b" ".join(dict.fromkeys(words))
-    if not _NOT_WESTERN.search(sample.decode("cp1252", "replace")):
-        return "cp1252"
+    if not re.search(rb"(?<![A-Za-z\x80-\xff])[\x80-\xff]{3}|[\x80-\xff]{5}", sample):  # Latin letters, some accented
+        return "cp1250" if _MISREAD.search(sample.decode("cp1252", "replace")) else "cp1252"
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    guess = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
     return guess.encoding if guess else "cp1252"
 
 
@@ -39,7 +38,8 @@ def _detect(content: bytes) -> tuple[str, bool]:
     if head.count(0) > len(head) / 5:
         return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"), False
     try:
-        content.decode("utf-8")
+        if not content.isascii():
+            content.decode("utf-8")
     except UnicodeDecodeError:
         if not content.startswith(codecs.BOM_UTF8):
             return _code_page(content), True
@@ -50,13 +50,15 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     """The text, and a notice if its encoding was guessed."""
     name, guessed = (encoding, False) if encoding else _detect(content)
     try:
-        content = content.decode(name).encode()
+        content = content if name == "utf-8" and content.isascii() else content.decode(name).encode()
     except LookupError:
         raise TableError(f"{name!r} is not an encoding; try utf-8, utf-16 or cp1252") from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise TableError(f"line {line} is not {name} text; name the file's encoding with --encoding") from None
-    content = content.rstrip(b"\x1a\x00").replace(codecs.BOM_UTF8, b"")
+    content = content.rstrip(b"\x1a\x00")
+    if not content.isascii():
+        content = content.replace(codecs.BOM_UTF8, b"")
     if b"\0" in content:
         raise TableError("this is not a text table; save it as CSV, or name its encoding with --encoding")
     if b"\r" in content:

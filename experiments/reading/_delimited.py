@@ -11,10 +11,11 @@ from typing import Any
 import pandas as pd
 
 from experiments.reading._numbers import MISSING, decimal_mark
-from experiments.reading._rows import Rows, find_roles, lacking, lay_out
+from experiments.reading._rows import Layout, Rows, find_roles, lacking, lay_out
 from experiments.table import TableError
 
 _DELIMITERS = ",;\t| "
+_SMALL = 20_000_000  # bytes. Larger files take the faster parser, which may miss the 16th digit
 _SAMPLE = 200  # lines in which the header is sought, and rows that show the decimal mark
 
 
@@ -46,8 +47,11 @@ def _header(content: bytes, names: dict[str, str]) -> tuple[str, int, list[str]]
     return min(candidates)[1:]
 
 
-def _read(body: bytes, delimiter: str, width: int, numeric: list[int], mark: str | None) -> pd.DataFrame:
-    types: dict[int, Any] = {i: "float64" if i in numeric else "category" for i in range(width)}
+def _read(body: bytes, delimiter: str, width: int, layout: Layout, as_text: bool, mark: str | None) -> pd.DataFrame:
+    numeric = [] if as_text else layout.loss_columns
+    types: dict[int, Any] = dict.fromkeys(range(width), "S1")  # next to nothing is kept of a column that is not used
+    types |= dict.fromkeys([*layout.roles.values(), *layout.blank], "category")
+    types |= dict.fromkeys(layout.loss_columns, object if as_text else "float64")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
         return pd.read_csv(
@@ -61,7 +65,8 @@ def _read(body: bytes, delimiter: str, width: int, numeric: list[int], mark: str
             keep_default_na=False,
             skip_blank_lines=False,
             skipinitialspace=True,
-            float_precision="round_trip",
+            low_memory=False,
+            float_precision="round_trip" if len(body) < _SMALL else "high",
         )
 
 
@@ -84,9 +89,9 @@ def parse(content: bytes, names: dict[str, str], decimal: str | None, notices: l
     mark = decimal or decimal_mark(shown)
     try:
         try:
-            frame = _read(body, delimiter, len(header), [] if mark == "," == delimiter else layout.loss_columns, mark)
+            frame = _read(body, delimiter, len(header), layout, mark == "," == delimiter, mark)
         except (ValueError, TypeError):  # some loss is not a plain number: read them all as text
-            frame = _read(body, delimiter, len(header), [], mark)
+            frame = _read(body, delimiter, len(header), layout, True, mark)
     except pd.errors.ParserError as error:
         if found := re.search(r"fields in line (\d+)", str(error)):
             raise TableError(

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", "-", ".")
 _MISSING = {token.casefold() for token in MISSING}
+_ASCII = str.maketrans("−０１２３４５６７８９．，", "-0123456789.,")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{groups}]\d{{3}})+(\{mark}\d*)?")
@@ -32,7 +33,7 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 
 
 def _with_mark(text: str, mark: str) -> str | None:
-    text = text.replace("\u2212", "-")
+    text = text.translate(_ASCII)
     if _GROUPED[mark].fullmatch(text):
         text = re.sub(rf"[^\d+\-\{mark}]", "", text)
     elif mark == "," and "." in text:
@@ -54,6 +55,8 @@ def plain(text: str, mark: str | None) -> str | None:
 def loss(text: str, mark: str | None) -> float | None:
     """NaN for a missing value, and None for text that is not a number."""
     text = tidy(text)
+    if mark != "," and _PLAIN.fullmatch(text):
+        return float(text)
     if text.casefold() in _MISSING:
         return math.nan
     number = plain(text.removesuffix("%").rstrip(), mark)

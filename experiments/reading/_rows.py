@@ -55,7 +55,8 @@ def lay_out(header: Sequence[str], names: dict[str, str], where: str) -> Layout:
     if missing := lacking(roles, names):
         raise TableError(
             f"{where} has no column named {' or '.join(repr(names.get(role, role)) for role in missing)}: its columns "
-            f"are {', '.join(map(repr, cells[:12]))}; name yours with {' and '.join(f'--{r}-column' for r in missing)}"
+            f"are {', '.join(map(repr, filter(None, cells[:12])))}; "
+            f"name yours with {' and '.join(f'--{r}-column' for r in missing)}"
         )
     if not {"start", "end"} <= roles.keys():
         roles = {role: i for role, i in roles.items() if role not in ("start", "end")}

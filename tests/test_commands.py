@@ -1,0 +1,139 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import continuum
+import experiments
+import finite
+from experiments.cli import app
+
+import oracles
+
+PLUGINS = """
+import numpy as np
+import continuum
+
+class Mine(continuum.Prior):
+    pass
+
+class Biased(continuum.Prior):
+    def propose(self, law, segment, start, rng):
+        actions, end, log_density = super().propose(law, segment, start, rng)
+        return actions, end, log_density - 1
+
+class Constant:
+    def sample(self, law, size, rng):
+        if law.loss.values.max() > 3:
+            raise RuntimeError("too [red]hard")
+        return continuum.Draws(np.ones((size, law.max_shifts)), np.zeros((size, law.max_shifts + 1)))
+"""
+LOSSES = np.random.default_rng(0).random((12, 5, 3))
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("losses.npy", LOSSES)
+    (tmp_path / "mine.py").write_text(PLUGINS)
+    return tmp_path
+
+
+def ctasks(line):
+    result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def test_compare_on_the_flights(folder):
+    printed = ctasks("compare --repeats 2 --draws 100 --jobs 1 --particles 32 --out out")
+    summary = experiments.load("out").summary.set_index("sampler")
+    assert len(summary) == 6 and all(name in printed for name in summary.index) and "none proved" in printed
+    assert ((summary["regret"] - summary["ideal_regret"]).abs() < 4 * summary["regret_stderr"]).all()
+    ideal = experiments.play(continuum.Hedge(5, 2, horizon=365), experiments.flights()).iloc[-1]
+    assert summary.loc["exact", ["ideal_regret", "bound"]].tolist() == pytest.approx(
+        ideal[["expected_regret", "bound"]].tolist()
+    )
+    assert summary.loc["smc-guided", "tv_upper"] < 0.01 < summary.loc["smc-prior", "tv_upper"]
+    pictures = {path.name: path.read_bytes() for path in folder.glob("out/*.png")}
+    ctasks("plot out --out again")
+    assert len(pictures) == 3 and pictures == {path.name: path.read_bytes() for path in folder.glob("again/*.png")}
+
+
+def test_plug_ins_and_give_ups_are_rows_whatever_the_workers():
+    line = "compare losses.npy --samplers rejection,adahedge --max-trials 1 --draws 20 --proposal mine.py:Mine"
+    line += " --proposal mine.py:Biased --sampler mine.py:Constant"
+    printed = ctasks(f"{line} --jobs 2 --out two")
+    ctasks(f"{line} --jobs 1 --out one")
+    one, two = experiments.load("one"), experiments.load("two")
+    pd.testing.assert_frame_equal(one.rounds, two.rounds)
+    pd.testing.assert_frame_equal(*(found.summary.drop(columns="seconds_per_draw") for found in (one, two)))
+    summary = two.summary.set_index("sampler")
+    assert summary["status"].tolist() == ["gave up", "ok", "ok", "ok", "gave up"]
+    assert summary.loc["rejection", "gave_up_round"] == 2 and "Exact" in summary.loc["rejection", "note"]
+    assert summary.loc["Constant", "gave_up_round"] == (LOSSES.cumsum(axis=0).max(axis=(1, 2)) > 3).argmax() + 2
+    assert np.isnan(summary.loc["Biased", "tv_upper"]) and "density does not match" in printed
+    assert "too [red]hard" in printed and "Mine: check_proposal found nothing wrong" in printed
+
+
+def test_without_particles_the_other_samplers_run(monkeypatch):
+    monkeypatch.setitem(sys.modules, "particles", None)
+    printed = ctasks("compare losses.npy --samplers exact,smc --draws 20 --jobs 1")
+    assert experiments.load("results/compare").summary["status"].tolist() == ["ok", "unavailable", "unavailable"]
+    assert "pip install" in printed
+
+
+def test_run_reports_what_enumeration_gives():
+    line = "run losses.npy --constraint max-shifts=2 --constraint budget=9 --json --seed 4"
+    report, (space, vectors) = json.loads(ctasks(line)), oracles.case("shifts & budget")
+    totals = np.array([oracles.totals(vectors, losses) for losses in LOSSES])
+    eta = np.sqrt(8 * np.log(len(vectors)) / 12) / 5
+    expected = sum(oracles.softmin(eta * totals[:t].sum(axis=0)) @ totals[t] for t in range(12))
+    assert [report[key] for key in ("n_rounds", "n_tasks", "n_actions")] == [12, 5, 3]
+    assert report["best_vector"] == vectors[totals.sum(axis=0).argmin()].tolist() and report["next_vector"] in space
+    assert (report["expected_loss"], report["best_loss"]) == pytest.approx((expected, totals.sum(axis=0).min()))
+    assert report["regret"] == pytest.approx(report["loss"] - report["best_loss"])
+    assert json.loads(ctasks(line)) == report != json.loads(ctasks(line + "1"))
+
+
+@pytest.mark.parametrize("name", ["adahedge", "fixed-share", "bandit", "global-max", "perturbed-leader"])
+def test_run_plays_every_forecaster(name):
+    printed = ctasks(
+        f"run --opponent switching --rounds 20 --tasks 4 --constraint subset=2 --forecaster {name} --save f"
+    )
+    assert "(not played)" in printed and finite.load("f").rounds == 20
+    assert experiments.load("results/run").summary["forecaster"][0] == name
+
+
+def test_labels_stay_text(folder):
+    tasks = ["=1+1", "$5 off, $\\x", "[red]", "\x1b[31m", "'=quoted", "007", "NA"]
+    pd.DataFrame({"round": 1, "task": tasks, "@a": 0.0, "_$b^$": 1.0}).to_csv("labels.csv", index=False)
+    printed = ctasks("run labels.csv --out out")
+    assert all(task in printed for task in tasks[:3]) and "\x1b" not in printed
+    assert "\n'=1+1,'@a," in (folder / "out/vectors.csv").read_text()
+    assert experiments.load("out").tables["vectors"]["task"].tolist() == tasks
+
+
+@pytest.mark.parametrize(
+    "line, message",
+    [
+        ("run nothing.csv", "nothing.csv: No such file"),
+        ("run losses.npy --json --constraint max-shift=1", "did you mean 'max-shifts'"),
+        ("run losses.npy --constraint budget=2", "cheapest costs 5"),
+        ("compare losses.npy --proposal mine.py:Mein", "did you mean 'Mine'"),
+    ],
+)
+def test_errors_are_one_line(line, message):
+    done = subprocess.run([sys.executable, "-m", "experiments", *line.split()], capture_output=True, text=True)
+    assert done.returncode == 1 and not done.stdout and message in done.stderr and "Traceback" not in done.stderr
+
+
+def test_other_files_are_never_replaced(folder):
+    (folder / "summary.csv").write_text("mine")
+    with pytest.raises(ValueError, match="not ours to replace"):
+        ctasks("run losses.npy --out .")
+    assert (folder / "summary.csv").read_text() == "mine"
