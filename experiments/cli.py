@@ -237,6 +237,25 @@ def plot(
         terminal.say(f"Wrote {path}")
 
 
+@app.command()
+def benchmark(
+    sections: Annotated[
+        list[str] | None, typer.Argument(help="peers, growth, threads or workloads. By default, all.")
+    ] = None,
+) -> None:
+    """Time the kernels beside other libraries, which come with the bench extra."""
+    from experiments import benchmarks, reports, terminal
+    from experiments._names import known
+
+    names = [known("section", name, benchmarks.SECTIONS) for name in sections or benchmarks.SECTIONS]
+    terminal.say(benchmarks.hardware())
+    for name in names:
+        terminal.say(f"Measuring {name} ...", stderr=True)
+        reports.benchmark(name, rows := list(benchmarks.SECTIONS[name]()))
+        if any(row.answer.startswith("not run") for row in rows):
+            terminal.notify(['Some peers are missing. In a checkout, install them with: pip install ".[bench]"'])
+
+
 def guarded(command: typer.Typer) -> None:
     """Run a command so that bad input ends in one line and exit code 1. CTASKS_DEBUG=1 shows the traceback."""
     for stream in (sys.stdout, sys.stderr):

@@ -1,0 +1,15 @@
+"""Speed and memory beside the peers, as ratios from one run. Answers are compared before anything is timed."""
+
+from collections.abc import Callable, Iterable
+
+from experiments.benchmarks import peers, scaling, workloads
+from experiments.benchmarks.timing import Row, hardware
+
+__all__ = ["SECTIONS", "hardware"]
+
+SECTIONS: dict[str, Callable[[], Iterable[Row]]] = {
+    "peers": peers.rows,
+    "growth": scaling.growth,
+    "threads": scaling.threads,
+    "workloads": workloads.rows,
+}

@@ -1,0 +1,77 @@
+"""How time and memory grow with the problem, and shrink with threads."""
+
+import copy
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import continuum
+import finite
+from experiments.benchmarks.peers import exact_draws
+from experiments.benchmarks.timing import Row, Work, peak_bytes, seconds
+from finite._threads import thread_count
+
+_ABOUT_TEN = 15
+
+
+def _draw(n_tasks: int, n_actions: int, constraint: finite.Constraint) -> Work:
+    space, rng = finite.ActionSpace(n_tasks, n_actions, constraint), np.random.default_rng(0)
+    losses = rng.random((n_tasks, n_actions))
+    return lambda: space.gibbs(losses, 3).sample(rng=rng)
+
+
+def growth() -> Iterator[Row]:
+    shifts = _draw(1000, 32, finite.MaxShifts(8))
+    for work, beside, large, small in (
+        ("MaxShifts, M=10,000", "M=1000, N=32, m=8", _draw(10_000, 32, finite.MaxShifts(8)), shifts),
+        ("MaxShifts, N=320", "M=1000, N=32, m=8", _draw(1000, 320, finite.MaxShifts(8)), shifts),
+        ("MaxShifts, m=80", "M=1000, N=32, m=8", _draw(1000, 32, finite.MaxShifts(80)), shifts),
+        (
+            "Escalation, N=2560",
+            "M=1000, N=256",
+            _draw(1000, 2560, finite.Escalation()),
+            _draw(1000, 256, finite.Escalation()),
+        ),
+        ("Exact, n=10⁶", "n=10⁴", exact_draws(10**6)[1], exact_draws(10**4)[1]),
+    ):
+        for unit, (big, little) in (("s", seconds(large, small)), ("B", [peak_bytes(large), peak_bytes(small)])):
+            yield Row(
+                work,
+                beside,
+                big,
+                little,
+                big / little,
+                f"about 10× (≤ {_ABOUT_TEN})",
+                big / little <= _ABOUT_TEN,
+                unit=unit,
+            )
+
+
+def _with_threads(count: int, work: Callable[[], Any]) -> Any:
+    with finite.threads(count):
+        return work()
+
+
+def threads() -> Iterator[Row]:
+    space, rng = finite.ActionSpace(100, 8, finite.MaxShifts(3)), np.random.default_rng(0)
+    law, ideal = space.gibbs(rng.random((100, 8)), 1), exact_draws(10**4)[0]
+    tracker, losses = finite.FixedShare(space, horizon=500, switches=3), rng.random((500, 100, 8))
+    for table in losses:
+        tracker.update(table)
+
+    def track() -> Any:
+        f = copy.copy(tracker)
+        f.update(losses[0])
+        return f.marginals()
+
+    for name, work in (
+        ("100,000 finite draws", lambda: law.sample(100_000, rng=0)),
+        ("100,000 Exact draws", lambda: continuum.Exact().sample(ideal, 100_000, rng=0).shifts),
+        ("FixedShare, round 500", track),
+    ):
+        parallel, serial = (partial(_with_threads, count, work) for count in (thread_count(), 1))
+        answer = "same" if np.array_equal(parallel(), serial()) else "DIFFERENT"
+        fast, slow = seconds(parallel, serial)
+        yield Row(f"{name}, {thread_count()} threads", "1 thread", fast, slow, slow / fast, answer=answer)
