@@ -32,63 +32,69 @@ class Route(NamedTuple):
 
 
 @helper
-def _degree(top: float, inflow: Floats, terms: int) -> int:
+def _degree(top: float, series: Floats, terms: int) -> int:
     """How many terms a row needs: as many as an action with growth ``top`` does, from its own weight or the inflow."""
     own = own_sum = 1.0
     fed = fed_sum = 0.0
-    r = 0
-    while r < len(inflow) - 1 and (r < terms or own > _TINY * own_sum or fed > _TINY * fed_sum):
-        share = 1.0 / (r + 1)
-        own *= top * share
-        fed = (top * fed + inflow[r]) * share
+    for r in range(series.shape[1] - 1):
+        own *= top * series[4, r]
+        fed = (top * fed + series[0, r]) * series[4, r]
+        if r >= terms and own <= _TINY * own_sum and fed <= _TINY * fed_sum:
+            return r
         own_sum, fed_sum = own_sum + own, fed_sum + fed
-        r += 1
-    return r
+    return series.shape[1] - 1
 
 
 @helper
-def _expand(
-    growth: float, cost: float, z: float, w: float, feed: float, series: Floats, degree: int, record: float
-) -> tuple[float, float]:
-    """One entry's weight and weighted cost after the step. Its terms, times ``record``, join the row's series."""
-    weight, paid = z, w
-    series[2, 0] += record * z
-    series[3, 0] += record * w
+def _lagging(growth: float, cost: float, series: Floats, degree: int) -> tuple[float, float]:
+    """What the inflow alone brings to one entry: its weight, and its weighted cost."""
+    z = w = weight = paid = 0.0
     for r in range(degree):
-        w = (growth * w + (cost * z + feed * series[1, r])) * series[4, r]
-        z = (growth * z + feed * series[0, r]) * series[4, r]
-        series[2, r + 1] += record * z
-        series[3, r + 1] += record * w
+        w = (growth * w + cost * z + series[1, r]) * series[4, r]
+        z = (growth * z + series[0, r]) * series[4, r]
         weight, paid = weight + z, paid + w
     return weight, paid
 
 
 @helper
-def _step(state: Floats, growth: Floats, cost: Floats, top: float, width: float, series: Floats) -> None:
+def _step(state: Floats, work: Floats, top: float, width: float, series: Floats) -> None:
     """``series`` holds the inflow's terms, their costs, the same two for the row at hand, and 1 / (r + 1)."""
     _, rows, n = state.shape
+    growth, cost, z, w, weight, paid = work[0], work[1], work[2], work[3], work[4], work[5]
     terms, in_m, in_e = 0, 0.0, wide.ZERO
     width_m, width_e = wide.normalise(width / n, 0.0)
     for j in range(rows):
-        degree = _degree(top + width, series[0], terms)
+        mant, expo, mean = state[0, j], state[1, j], state[2, j]
+        degree = _degree(top + width, series, terms)
         scale = in_e
         for k in range(n):
-            scale = max(scale, state[1, j, k])
+            scale = max(scale, expo[k])
         feed = in_m * wide.power(in_e - scale)
-        total = 0.0
+        total = costs = 0.0
         for k in range(n):
-            own_m, own_e, mean = state[0, j, k], state[1, j, k], state[2, j, k]
-            z = own_m * wide.power(own_e - scale)
-            weight, paid = _expand(growth[k], cost[k], z, z * mean, feed, series, degree, 1.0)
-            total += weight
+            weight[k] = z[k] = term = mant[k] * wide.power(expo[k] - scale)
+            paid[k] = w[k] = term_cost = term * mean[k]
+            total, costs = wide.accumulate(total, term), wide.accumulate(costs, term_cost)
+        series[2, 0], series[3, 0] = total, costs
+        for r in range(degree):
+            fed, fed_cost, share = feed * series[0, r], feed * series[1, r], series[4, r]
+            terms_sum = costs = 0.0
+            for k in range(n):
+                term_cost = (growth[k] * w[k] + (cost[k] * z[k] + fed_cost)) * share
+                term = (growth[k] * z[k] + fed) * share
+                z[k], w[k], weight[k], paid[k] = term, term_cost, weight[k] + term, paid[k] + term_cost
+                terms_sum, costs = wide.accumulate(terms_sum, term), wide.accumulate(costs, term_cost)
+            series[2, r + 1], series[3, r + 1] = terms_sum, costs
+            total += terms_sum
+        for k in range(n):
             e = scale
-            if weight < 1e-200:  # too far behind the row for its scale: take its two sources apart
-                weight, paid = _expand(growth[k], cost[k], 0.0, 0.0, in_m, series, degree, 0.0)
-                e = max(own_e, in_e)
-                z, part = own_m * math.exp(growth[k]) * wide.power(own_e - e), wide.power(in_e - e)
-                weight, paid = z + part * weight, z * (mean + cost[k]) + part * paid
-            state[0, j, k], state[1, j, k] = wide.normalise(weight, e)
-            state[2, j, k] = paid / weight
+            if weight[k] < 1e-200:  # too far behind the row for its scale: take its two sources apart
+                e = max(expo[k], in_e)
+                own, part = mant[k] * math.exp(growth[k]) * wide.power(expo[k] - e), in_m * wide.power(in_e - e)
+                fed, fed_cost = _lagging(growth[k], cost[k], series, degree)
+                weight[k], paid[k] = own + part * fed, own * (mean[k] + cost[k]) + part * fed_cost
+            mant[k], expo[k] = wide.normalise(weight[k], e)
+            mean[k] = paid[k] / weight[k]
         for r in range(degree + 1, terms):
             series[0, r] = series[1, r] = 0.0
         terms, share = 0, 1.0 / total
@@ -96,7 +102,6 @@ def _step(state: Floats, growth: Floats, cost: Floats, top: float, width: float,
             needed = j < rows - 1 and (series[2, r] + series[3, r]) * share > _TINY
             series[0, r] = series[2, r] * share if needed else 0.0
             series[1, r] = series[3, r] * share if needed else 0.0
-            series[2, r] = series[3, r] = 0.0
             terms = r + 1 if needed else terms
         in_m, in_e = wide.normalise(total * width_m, scale + width_e)
 
@@ -124,7 +129,7 @@ def _cross(
         for k in range(n):
             growth[k], cost[k] = width * (land.height[piece] - land.rates[piece, k]), width * costs[route.other[i], k]
         for _ in range(steps):
-            _step(state, growth, cost, top, width, series)
+            _step(state, work, top, width, series)
         added += steps * top
     return added
 
@@ -137,4 +142,4 @@ def sweep(land: Landscape, route: Route, costs: Floats, stops: Ints, out: Floats
     _, _, rows, n = out.shape
     state, series = np.zeros((3, rows, n)), np.zeros((5, 2 * _TERMS + rows))
     state[0], state[1, 1:], series[4] = 1 / n, wide.ZERO, 1 / np.arange(1, series.shape[1] + 1)
-    return _cross(land, route, costs, stops, out, state, np.empty((2, n)), series)
+    return _cross(land, route, costs, stops, out, state, np.empty((6, n)), series)

@@ -205,3 +205,24 @@ def test_laws_pickle_keep_no_alias_and_ignore_the_thread_count(name):
     with finite.threads(3):
         np.testing.assert_array_equal(copy.sample(50_000, rng=1), serial)
     np.testing.assert_array_equal(copy.marginals(), law.marginals())
+
+
+@given(st.integers(0, 99), st.integers(1, 5), st.sampled_from([3, 30, 90, 400]))
+def test_shifts_agree_with_the_general_graph_as_the_range_widens(seed, m, eta):
+    rng = np.random.default_rng(seed)
+    losses = rng.random((60, 4)) * rng.random((60, 1)) ** 2
+    fast = finite.ActionSpace(60, 4, finite.MaxShifts(m)).gibbs(losses, eta)
+    general = finite.ActionSpace(60, 4, finite.MaxShifts(m) & finite.Budget(0, [0] * 4)).gibbs(losses, eta)
+    assert fast.log_normalizer == pytest.approx(general.log_normalizer, rel=1e-12)
+    np.testing.assert_allclose(fast.marginals(), general.marginals(), rtol=1e-9, atol=1e-150)
+
+
+def test_a_live_law_never_shares_its_memory():
+    space, rng = finite.ActionSpace(5000, 32, finite.MaxShifts(8)), np.random.default_rng(0)
+    space.gibbs(rng.random((5000, 32)), 1)
+    law = space.gibbs(rng.random((5000, 32)), 1)
+    before = law.sample(3, rng=0)
+    for _ in range(2):
+        space.gibbs(rng.random((5000, 32)), 1)
+    np.testing.assert_array_equal(law.sample(3, rng=0), before)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(law)).sample(3, rng=0), before)

@@ -23,30 +23,21 @@ def _draw(n_tasks: int, n_actions: int, constraint: finite.Constraint) -> Work:
 
 
 def growth() -> Iterator[Row]:
-    shifts = _draw(1000, 32, finite.MaxShifts(8))
-    for work, beside, large, small in (
-        ("MaxShifts, M=10,000", "M=1000, N=32, m=8", _draw(10_000, 32, finite.MaxShifts(8)), shifts),
-        ("MaxShifts, N=320", "M=1000, N=32, m=8", _draw(1000, 320, finite.MaxShifts(8)), shifts),
-        ("MaxShifts, m=80", "M=1000, N=32, m=8", _draw(1000, 32, finite.MaxShifts(80)), shifts),
-        (
-            "Escalation, N=2560",
-            "M=1000, N=256",
-            _draw(1000, 2560, finite.Escalation()),
-            _draw(1000, 256, finite.Escalation()),
-        ),
-        ("Exact, n=10⁶", "n=10⁴", exact_draws(10**6)[1], exact_draws(10**4)[1]),
-    ):
-        for unit, (big, little) in (("s", seconds(large, small)), ("B", [peak_bytes(large), peak_bytes(small)])):
-            yield Row(
-                work,
-                beside,
-                big,
-                little,
-                big / little,
-                f"about 10× (≤ {_ABOUT_TEN})",
-                big / little <= _ABOUT_TEN,
-                unit=unit,
-            )
+    shifts, usual = partial(_draw, 1000, 32, finite.MaxShifts(8)), "M=1000, N=32, m=8"
+    rising = partial(_draw, 1000, constraint=finite.Escalation())
+    cases: list[tuple[str, str, Callable[[], Work], Callable[[], Work]]] = [
+        ("MaxShifts, M=10,000", usual, partial(_draw, 10_000, 32, finite.MaxShifts(8)), shifts),
+        ("MaxShifts, N=320", usual, partial(_draw, 1000, 320, finite.MaxShifts(8)), shifts),
+        ("MaxShifts, m=80", usual, partial(_draw, 1000, 32, finite.MaxShifts(80)), shifts),
+        ("Escalation, N=2560", "M=1000, N=256", partial(rising, 2560), partial(rising, 256)),
+        ("Exact, n=10⁶", "n=10⁴", lambda: exact_draws(10**6)[1], lambda: exact_draws(10**4)[1]),
+    ]
+    for work, beside, large, small in cases:
+        times = seconds(large(), small())
+        sizes = peak_bytes(large()), peak_bytes(small())  # of new spaces, which have no memory to reuse
+        for unit, (big, little) in (("s", times), ("B", sizes)):
+            met = big / little <= _ABOUT_TEN
+            yield Row(work, beside, big, little, big / little, f"about 10× (≤ {_ABOUT_TEN})", met, unit=unit)
 
 
 def _with_threads(count: int, work: Callable[[], Any]) -> Any:

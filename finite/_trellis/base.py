@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from finite._checks import fits
 from finite._jit import Floats, Ints, Seeds
 from finite._threads import spread
+from finite._trellis import recycling
 
 
 class Table(NamedTuple):
@@ -83,7 +84,7 @@ class Compiled(Trellis):
     def _allocate(self, planes: int) -> Floats:
         size = math.prod(self.shape)
         fits(8 * planes * size, f"a table of {size:,} states", "use fewer tasks or actions, or a tighter constraint")
-        return np.empty((planes, *self.shape))
+        return recycling.empty(self, (2, *self.shape)) if planes == 2 else np.empty((planes, *self.shape))
 
     def fill(self, losses: Floats, eta: float) -> Table:
         mant, expo = self._allocate(2)

@@ -7,6 +7,9 @@ Column ``N`` holds the row's total ``T[j, s]``, and
 
 The subtraction is safe only because of "at most": ``B[j+1, s, k] >= B[j+1, s-1, k]``, so the bracket is at least
 ``T[j+1, s-1]``, and whatever digits cancel are below the last digit of the result.
+
+While a row's entries and a task's weights each span less than ``2**_FLAT``, the row keeps one exponent and is computed
+in plain floats, which cannot underflow. Once they span more, it has an exponent for each entry.
 """
 
 import math
@@ -19,29 +22,50 @@ from finite._jit import Floats, Ints, Seeds, helper, kernel
 from finite._random import uniform
 from finite._trellis.base import Compiled, Kernels
 
+_FLAT = 150.0
+
 
 @helper
 def _fill(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, work: Floats, row: Floats) -> float:
     n_tasks, n = losses.shape
-    wm, we = work[0], work[1]
+    wm, we, plain = work[0], work[1], work[2]
     bm, be = row[0], row[1]  # written apart from the table and then copied, or the loop would not vectorise
-    floor = 0.0
-    for j in range(n_tasks - 1, -1, -1):
+    floor = wide.weights(losses[n_tasks - 1], eta, wm, we)
+    flat = shifts + 1 if wide.least(we) > -_FLAT else 0  # how many rows, from the top, have one exponent
+    for s in range(shifts + 1):
+        for k in range(n):
+            mant[n_tasks - 1, s, k] = wm[k] * wide.power(we[k]) if flat else wm[k]
+            expo[n_tasks - 1, s, k] = 0.0 if flat else we[k]
+        mant[n_tasks - 1, s, n], expo[n_tasks - 1, s, n] = wide.total(wm, we, n)
+    for j in range(n_tasks - 2, -1, -1):
         floor += wide.weights(losses[j], eta, wm, we)
+        if flat and wide.least(we) > -_FLAT:
+            for k in range(n):
+                plain[k] = wm[k] * wide.power(we[k])
+        else:
+            flat = 0
         for s in range(shifts + 1):
-            if j == n_tasks - 1:
+            sm, se, lm, le = mant[j + 1, s], expo[j + 1, s], mant[j + 1, s - 1], expo[j + 1, s - 1]
+            tm, te = lm[n], le[n]
+            if s > shifts - flat:
+                e, total, least = se[n], 0.0, wide.to_bits(math.inf)
+                own, other = wide.power(se[0] - e), (wide.power(te - e) if s else 0.0)
                 for k in range(n):
-                    bm[k], be[k] = wm[k], we[k]
+                    bm[k] = b = plain[k] * (own * sm[k] + other * (tm - lm[k] * wide.power(le[k] - te)))
+                    total, least = wide.accumulate(total, b), min(least, wide.to_bits(b))
+                for k in range(n):
+                    mant[j, s, k], expo[j, s, k] = bm[k], e
+                mant[j, s, n], expo[j, s, n] = wide.normalise(total, e)
+                if wide.from_bits(least) < 2.0**-_FLAT:
+                    flat = shifts - s
+                continue
+            if s == 0:
+                for k in range(n):
+                    bm[k], be[k] = wide.normalise(sm[k] * wm[k], se[k] + we[k])
             else:
-                sm, se, lm, le = mant[j + 1, s], expo[j + 1, s], mant[j + 1, s - 1], expo[j + 1, s - 1]
-                tm, te = lm[n], le[n]
-                if s == 0:
-                    for k in range(n):
-                        bm[k], be[k] = wide.normalise(sm[k] * wm[k], se[k] + we[k])
-                else:
-                    for k in range(n):
-                        m, e = wide.add(sm[k], se[k], tm - lm[k] * wide.power(le[k] - te), te)
-                        bm[k], be[k] = wide.normalise(m * wm[k], e + we[k])
+                for k in range(n):
+                    m, e = wide.add(sm[k], se[k], tm - lm[k] * wide.power(le[k] - te), te)
+                    bm[k], be[k] = wide.normalise(m * wm[k], e + we[k])
             for k in range(n):
                 mant[j, s, k], expo[j, s, k] = bm[k], be[k]
             mant[j, s, n], expo[j, s, n] = wide.total(bm, be, n)
@@ -51,7 +75,7 @@ def _fill(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, w
 @kernel
 def fill(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats) -> float:
     n = losses.shape[1]
-    return _fill(shifts, losses, eta, mant, expo, np.empty((2, n)), np.empty((2, n)))
+    return _fill(shifts, losses, eta, mant, expo, np.empty((3, n)), np.empty((2, n)))
 
 
 @kernel
