@@ -116,7 +116,7 @@ def measure(
         draw(sampler, law, 1, random)
         sizes = [len(part) for part in np.array_split(np.arange(size), min(_BATCHES, size))]
         batches, seconds = zip(*(_timed(sampler, law, count, random) for count in sizes))
-        first = [_timed(sampler, Gibbs(law.loss, law.max_shifts, law.eta), 1, random)[1] for _ in range(3)]
+        first = [_timed(sampler, Gibbs(law.loss, law.max_shifts, law.eta), 1, random)[1] for _ in range(_BATCHES)]
     draws = Draws(np.vstack([batch.shifts for batch in batches]), np.vstack([batch.actions for batch in batches]))
 
     upper = error = variance = ess = None

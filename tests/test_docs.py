@@ -1,0 +1,51 @@
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from experiments.cli import app
+from paper_figures.__main__ import app as figures
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
+
+
+def run_line(line):
+    """Commands that other tests run in full, or that need a cluster or the peers, are only parsed."""
+    words = shlex.split(line.removeprefix("python3 bootstrap.py "), comments=True)
+    if words[:3] == ["python", "-m", "paper_figures"]:
+        typer.main.get_command(figures).make_context("figures", words[3:])
+    elif words[0] == "ctasks" and (words[1:] == ["compare"] or {"benchmark", "--scheduler"} & set(words)):
+        typer.main.get_command(app).commands[words[1]].make_context(words[1], words[2:])
+    elif words[0] == "ctasks":
+        serial = ["--jobs", "1"] * (words[1] in ("compare", "sweep"))
+        result = CliRunner().invoke(app, words[1:] + serial, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_runs_and_the_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    text, names = page.read_text(encoding="utf-8"), {}
+    blocks = BLOCK.findall(text)
+    for _, title, code in blocks:
+        if title:
+            Path(title).write_text(code, encoding="utf-8")
+    for language, title, code in blocks:
+        if language == "python" and not title:
+            exec(compile(code, page.name, "exec"), names)
+        for line in code.splitlines() * (language == "sh"):
+            run_line(line)
+    assert text.count("```") == 2 * len(blocks)
+    for file, heading in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if heading:
+            titles = re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.M)
+            assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
