@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuum import _lanes as lanes
 from continuum._landscape import Landscape
 from finite import _wide as wide
 from finite._jit import Floats, Ints, helper, lean_kernel
@@ -57,10 +58,30 @@ def _lagging(growth: float, cost: float, series: Floats, degree: int) -> tuple[f
 
 
 @helper
+def _expand(work: Floats, first: int, feed: float, series: Floats, degree: int) -> float:
+    """Take eight entries through the step, add their terms to the row's series, and return their total weight.
+
+    The rows of ``work`` are growths, costs, weights, weighted costs, and 1 for each action. All are padded with zeros.
+    """
+    growth, cost, present = lanes.load(work[0], first), lanes.load(work[1], first), lanes.load(work[4], first)
+    weight = z = lanes.load(work[2], first)
+    paid = w = lanes.load(work[3], first)
+    for r in range(degree + 1):
+        series[2, r] += lanes.total(z)
+        series[3, r] += lanes.total(w)
+        w = (growth * w + (cost * z + present * (feed * series[1, r]))) * series[4, r]
+        z = (growth * z + present * (feed * series[0, r])) * series[4, r]
+        weight, paid = weight + z, paid + w
+    lanes.store(work[2], first, weight)
+    lanes.store(work[3], first, paid)
+    return lanes.total(weight)
+
+
+@helper
 def _step(state: Floats, work: Floats, top: float, width: float, series: Floats) -> None:
     """``series`` holds the inflow's terms, their costs, the same two for the row at hand, and 1 / (r + 1)."""
     _, rows, n = state.shape
-    growth, cost, z, w, weight, paid = work[0], work[1], work[2], work[3], work[4], work[5]
+    growth, cost, weight, paid = work[0], work[1], work[2], work[3]
     terms, in_m, in_e = 0, 0.0, wide.ZERO
     width_m, width_e = wide.normalise(width / n, 0.0)
     for j in range(rows):
@@ -70,22 +91,12 @@ def _step(state: Floats, work: Floats, top: float, width: float, series: Floats)
         for k in range(n):
             scale = max(scale, expo[k])
         feed = in_m * wide.power(in_e - scale)
-        total = costs = 0.0
         for k in range(n):
-            weight[k] = z[k] = term = mant[k] * wide.power(expo[k] - scale)
-            paid[k] = w[k] = term_cost = term * mean[k]
-            total, costs = wide.accumulate(total, term), wide.accumulate(costs, term_cost)
-        series[2, 0], series[3, 0] = total, costs
-        for r in range(degree):
-            fed, fed_cost, share = feed * series[0, r], feed * series[1, r], series[4, r]
-            terms_sum = costs = 0.0
-            for k in range(n):
-                term_cost = (growth[k] * w[k] + (cost[k] * z[k] + fed_cost)) * share
-                term = (growth[k] * z[k] + fed) * share
-                z[k], w[k], weight[k], paid[k] = term, term_cost, weight[k] + term, paid[k] + term_cost
-                terms_sum, costs = wide.accumulate(terms_sum, term), wide.accumulate(costs, term_cost)
-            series[2, r + 1], series[3, r + 1] = terms_sum, costs
-            total += terms_sum
+            weight[k] = mant[k] * wide.power(expo[k] - scale)
+            paid[k] = weight[k] * mean[k]
+        total = 0.0
+        for first in range(0, n, lanes.WIDTH):
+            total += _expand(work, first, feed, series, degree)
         for k in range(n):
             e = scale
             if weight[k] < 1e-200:  # too far behind the row for its scale: take its two sources apart
@@ -102,6 +113,7 @@ def _step(state: Floats, work: Floats, top: float, width: float, series: Floats)
             needed = j < rows - 1 and (series[2, r] + series[3, r]) * share > _TINY
             series[0, r] = series[2, r] * share if needed else 0.0
             series[1, r] = series[3, r] * share if needed else 0.0
+            series[2, r] = series[3, r] = 0.0
             terms = r + 1 if needed else terms
         in_m, in_e = wide.normalise(total * width_m, scale + width_e)
 
@@ -142,4 +154,6 @@ def sweep(land: Landscape, route: Route, costs: Floats, stops: Ints, out: Floats
     _, _, rows, n = out.shape
     state, series = np.zeros((3, rows, n)), np.zeros((5, 2 * _TERMS + rows))
     state[0], state[1, 1:], series[4] = 1 / n, wide.ZERO, 1 / np.arange(1, series.shape[1] + 1)
-    return _cross(land, route, costs, stops, out, state, np.empty((6, n)), series)
+    work = np.zeros((5, n + lanes.WIDTH))
+    work[4, :n] = 1
+    return _cross(land, route, costs, stops, out, state, work, series)

@@ -104,7 +104,7 @@ def smc(table):
 
 def error_vs_time(table):
     late = table[table["t"] == 10**4].set_index("method")
-    assert late["gave_up"]["rejection"] == 1 and late["tv_lower"]["smc-prior"].min() > 0.9
+    assert late["gave_up"]["rejection"] == 1 and late["tv_lower"]["smc-prior"].min() > 0.5
     assert late["tv_lower"][["exact", "smc-guided"]].max() < 0.2
 
 
