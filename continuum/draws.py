@@ -48,7 +48,11 @@ class Draws:
     def __len__(self) -> int:
         return len(self.actions)
 
-    def __getitem__(self, index: int) -> StepFunction:
+    def __getitem__(self, index: Any) -> Any:
+        """A StepFunction; or for a slice or an array of indices, those Draws without the batch's diagnostics."""
+        if self.actions[index].ndim == 2:
+            estimates = None if self.log_normalizers is None else self.log_normalizers[index]
+            return Draws(self.shifts[index], self.actions[index], estimates)
         return StepFunction(self.shifts[index], self.actions[index])
 
     def __iter__(self) -> Iterator[StepFunction]:

@@ -144,8 +144,12 @@ class PiecewiseConstant:
     def __sub__(self, other: "PiecewiseConstant | float") -> "PiecewiseConstant":
         return self + other * -1
 
+    def __neg__(self) -> "PiecewiseConstant":
+        return self * -1
+
     def __truediv__(self, divisor: float) -> "PiecewiseConstant":
-        return _built(self._breaks, self._values / divisor, self.error / abs(divisor))
+        error = self.error / abs(checks.real("the divisor", divisor))
+        return _built(self._breaks, self._values / float(divisor), error)
 
 
 def _built(breaks: Floats, values: Floats, error: float) -> PiecewiseConstant:

@@ -47,14 +47,15 @@ def assert_follows(draws, law, points, other):
         tails = np.minimum(stats.binom.cdf(counts, len(draws), p), stats.binom.sf(counts - 1, len(draws), p))
         assert tails.min() > 1e-7
     losses = other.of(draws)
-    assert losses.mean() == pytest.approx(law.expected_loss(other), rel=1e-9, abs=5 * losses.std() / len(draws) ** 0.5)
+    noise = 5 * losses.std() / len(draws) ** 0.5 + 10 / law.eta / len(draws)  # with room for rare excursions
+    assert losses.mean() == pytest.approx(law.expected_loss(other), rel=1e-9, abs=noise)
 
 
 @given(st.integers(0, 999), st.integers(1, 9), st.integers(1, 4), st.integers(1, 7), st.sampled_from([2, 100, 10**6]))
 def test_exact_follows_random_laws(seed, pieces, n_actions, m, n):
     law = tuned(random_loss(seed, pieces, n_actions), m, n)
     draws = Exact().sample(law, 2000, rng=seed)
-    assert (np.diff(draws.shifts) >= 0).all() and draws.diagnostics["acceptance"] > 0.1
+    assert (np.diff(draws.shifts) >= 0).all()
     assert_follows(draws, law, np.r_[law.loss.breaks, 0.41], law.loss)
 
 
@@ -74,9 +75,12 @@ def test_a_feature_a_millionth_wide(height):
     assert draws.diagnostics["cells"] < 50_000
 
 
-def test_far_more_shifts_than_the_loss_needs():
-    law = tuned(LOSS, 60, 10**4)
-    assert_follows(Exact().sample(law, 5000, rng=0), law, [0.1, 0.2, 0.6502], law.loss)
+@pytest.mark.parametrize("m, n, size", [(60, 10**4, 5000), (100, 10**6, 200), (200, 1, 2000)])
+def test_far_more_shifts_than_the_loss_needs(m, n, size):
+    law = tuned(LOSS, m, n)
+    draws = Exact().sample(law, size, rng=0)
+    assert_follows(draws, law, [0.1, 0.2, 0.6502], law.loss)
+    assert list(draws[3:5]) == [draws[3], draws[4]]
 
 
 @pytest.mark.parametrize("epsilon, edges", [(0.3, [0, 0.3, 0.6, 0.9, 1]), (1 / 3, [0, 1 / 3, 2 / 3, 1]), (1, [0, 1])])

@@ -11,6 +11,7 @@ docs/methods.md has the proof.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from finite._jit import Floats, Ints, Seeds, helper, lean_kernel
 from finite._random import RngLike, generator, seeds, uniform
 from finite._threads import spread
 
-_PILOT = seeds(np.random.default_rng(0), 64)  # fixed, so that the table depends on the law alone
+_PILOT = seeds(np.random.default_rng(0), 64)  # fixed, so that the choice of table is no random draw
 _GOOD_ENOUGH = 0.3
 
 
@@ -51,20 +52,26 @@ def _tabulate(land: Landscape, table: _Table, h: Floats, totals: Floats, powers:
             decay[c, 0, k], decay[c, 1, k] = 1.0 / work[0, k], -work[1, k]
         width = edges[c] - edges[c - 1] if c else 0.0
         m, e = 1.0 / n, (0.0 if width > 0.0 else wide.ZERO)
+        steepest = wide.ZERO
         for r in range(1, rows):
             powers[0, r], powers[1, r] = m, e = wide.normalise(m * width / r, e)
+            steepest = max(steepest, totals[1, r - 1] - totals[1, r] if totals[1, r] > wide.ZERO else math.inf)
+        halving = 4 * width * wide.power(min(steepest, 1000.0))  # from this many shifts in a cell on, terms halve
         for j in range(rows - 1, -1, -1):
             m, e = 0.0, wide.ZERO
             for r in range(1, j + 1):
                 m, e = wide.absorb(m, e, powers[0, r] * totals[0, j - r], powers[1, r] + totals[1, j - r])
+                if r >= halving and powers[1, r] + totals[1, j - r] < e - 62:  # the rest is below the last digit
+                    break
             m, e = wide.normalise(m, e)
             for k in range(n):
                 sum_m, sum_e = wide.add(h[0, j, k], h[1, j, k], m * work[0, k], e + work[1, k])
                 h[0, j, k], h[1, j, k] = sum_m, sum_e = wide.normalise(sum_m, sum_e)
                 kept[c, j, k] = sum_e + (sum_m - 1.0)
                 work[2, k], work[3, k] = sum_m * decay[c, 0, k], sum_e + decay[c, 1, k]
-            totals[0, j], totals[1, j] = sum_m, sum_e = wide.total(work[2], work[3], n)
-            kept[c, j, n], kept[c, j, n + 1] = pack(sum_m, sum_e), pack(m, e)
+            sum_m, sum_e = wide.total(work[2], work[3], n)
+            totals[0, j], totals[1, j] = sum_m, sum_e = wide.normalise(sum_m, sum_e)
+            kept[c, j, n], kept[c, j, n + 1] = sum_e + (sum_m - 1.0), e + (m - 1.0)
 
 
 @helper
@@ -150,29 +157,35 @@ def _draw(
         trials[i] *= accepted
 
 
-def _build(law: Gibbs) -> _Table:
-    """The coarsest table that accepts often enough. The cells change the cost of a draw, never its law."""
+def _build(law: Gibbs, delta: float) -> tuple[_Table, float]:
+    """The table with cells of mass ``delta``, and the acceptance of a pilot run on it."""
     land, m, n = law._land, law.max_shifts, law.n_actions
-    delta, safe = 1.0, 1 / max(m, 1)
+    count = max(1, math.ceil(land.mass[-1] / delta)) if m else 1
+    size = 8 * (count + 1) * ((m + 1) * (n + 2) + 2 * n + 2)
+    checks.fits(size, f"the table of {count:,} cells", "lower eta or max_shifts, or use Discretized")
+    table = _Table(*cells(land, land.mass, count), np.empty((count + 1, m + 1, n + 2)), np.empty((count + 1, 2, n)))
+    _tabulate(land, table, np.empty((2, m + 1, n)), np.empty((2, m + 1)), np.empty((2, m + 1)), np.empty((4, n)))
+    if m * min(delta, land.mass[-1]) <= 1 + 1e-9:  # at least 1/e is accepted
+        return table, 1.0
+    limit, trials = 1 + count // 512, np.empty(len(_PILOT), dtype=np.int64)  # a pilot costs less than its table
+    _draw(land, table, _PILOT, limit, *allocate(law, len(_PILOT)), trials)
+    accepted = np.count_nonzero(trials)
+    return table, (accepted if accepted > 3 else 0) / (trials.sum() + limit * (len(_PILOT) - accepted))
+
+
+def _choose(law: Gibbs, size: int) -> _Table:
+    """The coarsest table on which ``size`` draws cost less than a finer table would. No choice changes their law."""
+    delta = 1.5
     while True:
-        count = max(1, math.ceil(land.mass[-1] / delta)) if m else 1
-        size = 8 * (count + 1) * ((m + 1) * (n + 2) + 2 * n + 2)
-        checks.fits(size, f"the table of {count:,} cells", "lower eta or max_shifts, or use Discretized")
-        table = _Table(*cells(land, land.mass, count), np.empty((count + 1, m + 1, n + 2)), np.empty((count + 1, 2, n)))
-        _tabulate(land, table, np.empty((2, m + 1, n)), np.empty((2, m + 1)), np.empty((2, m + 1)), np.empty((4, n)))
-        if min(delta, land.mass[-1]) <= safe:
+        table, acceptance = law.cached((Exact, delta), partial(_build, law, delta))
+        if acceptance >= _GOOD_ENOUGH or max(size, 1) <= 2 * acceptance * len(table.edges):
             return table
-        accepted = np.empty(len(_PILOT), dtype=np.int64)
-        _draw(land, table, _PILOT, 1, *allocate(law, len(_PILOT)), accepted)
-        if (acceptance := accepted.mean()) >= _GOOD_ENOUGH:
-            return table
-        delta = max(safe, delta * math.log(0.5) / math.log(max(acceptance, 0.01)))
-        del table
+        delta = max(1 / law.max_shifts, delta * math.log(0.5) / math.log(max(acceptance, 0.05)))
 
 
 @dataclass(frozen=True)
 class Exact:
-    """Exact, independent draws at any horizon. The table is built once for a law.
+    """Exact, independent draws at any horizon. Its table is kept with the law, and refined for large batches.
 
     Diagnostics: ``acceptance``, ``trials`` for each draw, and ``cells``.
     """
@@ -182,7 +195,7 @@ class Exact:
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
         shifts, actions = allocate(law, size)
         streams, trials = seeds(generator(rng), len(shifts)), np.empty(len(shifts), dtype=np.int64)
-        table = law.cached(Exact, lambda: _build(law))
+        table = _choose(law, len(shifts))
         spread(
             lambda part: _draw(law._land, table, streams[part], -1, shifts[part], actions[part], trials[part]),
             len(shifts),
