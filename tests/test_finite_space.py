@@ -207,10 +207,10 @@ def test_laws_pickle_keep_no_alias_and_ignore_the_thread_count(name):
     np.testing.assert_array_equal(copy.marginals(), law.marginals())
 
 
-@given(st.integers(0, 99), st.integers(1, 5), st.sampled_from([3, 30, 90, 400]))
+@given(st.integers(0, 99), st.integers(1, 5), st.sampled_from([3, 30, 68, 400]))
 def test_shifts_agree_with_the_general_graph_as_the_range_widens(seed, m, eta):
     rng = np.random.default_rng(seed)
-    losses = rng.random((60, 4)) * rng.random((60, 1)) ** 2
+    losses = np.repeat(rng.random((6, 4)), 10, axis=0) * rng.random((60, 1)) ** 0.2
     fast = finite.ActionSpace(60, 4, finite.MaxShifts(m)).gibbs(losses, eta)
     general = finite.ActionSpace(60, 4, finite.MaxShifts(m) & finite.Budget(0, [0] * 4)).gibbs(losses, eta)
     assert fast.log_normalizer == pytest.approx(general.log_normalizer, rel=1e-12)

@@ -27,6 +27,7 @@ def growth() -> Iterator[Row]:
     rising = partial(_draw, 1000, constraint=finite.Escalation())
     cases: list[tuple[str, str, Callable[[], Work], Callable[[], Work]]] = [
         ("MaxShifts, M=10,000", usual, partial(_draw, 10_000, 32, finite.MaxShifts(8)), shifts),
+        ("MaxShifts, M=1000", "M=100, N=32, m=8", shifts, partial(_draw, 100, 32, finite.MaxShifts(8))),
         ("MaxShifts, N=320", usual, partial(_draw, 1000, 320, finite.MaxShifts(8)), shifts),
         ("MaxShifts, m=80", usual, partial(_draw, 1000, 32, finite.MaxShifts(80)), shifts),
         ("Escalation, N=2560", "M=1000, N=256", partial(rising, 2560), partial(rising, 256)),

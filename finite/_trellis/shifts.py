@@ -8,8 +8,8 @@ Column ``N`` holds the row's total ``T[j, s]``, and
 The subtraction is safe only because of "at most": ``B[j+1, s, k] >= B[j+1, s-1, k]``, so the bracket is at least
 ``T[j+1, s-1]``, and whatever digits cancel are below the last digit of the result.
 
-While a row's entries and a task's weights each span less than ``2**_FLAT``, the row keeps one exponent and is computed
-in plain floats, which cannot underflow. Once they span more, it has an exponent for each entry.
+While a row's entries span less than 2**400 and a task's weights less than 2**100, the row keeps one exponent and is
+computed in plain floats, which cannot then underflow. Once they span more, it has an exponent for each entry.
 """
 
 import math
@@ -22,7 +22,7 @@ from finite._jit import Floats, Ints, Seeds, helper, kernel
 from finite._random import uniform
 from finite._trellis.base import Compiled, Kernels
 
-_FLAT = 150.0
+_ROW_BITS, _WEIGHT_BITS = 400.0, 100.0
 
 
 @helper
@@ -31,7 +31,7 @@ def _fill(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, w
     wm, we, plain = work[0], work[1], work[2]
     bm, be = row[0], row[1]  # written apart from the table and then copied, or the loop would not vectorise
     floor = wide.weights(losses[n_tasks - 1], eta, wm, we)
-    flat = shifts + 1 if wide.least(we) > -_FLAT else 0  # how many rows, from the top, have one exponent
+    flat = shifts + 1 if wide.least(we) > -_WEIGHT_BITS else 0  # how many rows, from the top, have one exponent
     for s in range(shifts + 1):
         for k in range(n):
             mant[n_tasks - 1, s, k] = wm[k] * wide.power(we[k]) if flat else wm[k]
@@ -39,7 +39,7 @@ def _fill(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, w
         mant[n_tasks - 1, s, n], expo[n_tasks - 1, s, n] = wide.total(wm, we, n)
     for j in range(n_tasks - 2, -1, -1):
         floor += wide.weights(losses[j], eta, wm, we)
-        if flat and wide.least(we) > -_FLAT:
+        if flat and wide.least(we) > -_WEIGHT_BITS:
             for k in range(n):
                 plain[k] = wm[k] * wide.power(we[k])
         else:
@@ -56,7 +56,7 @@ def _fill(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, w
                 for k in range(n):
                     mant[j, s, k], expo[j, s, k] = bm[k], e
                 mant[j, s, n], expo[j, s, n] = wide.normalise(total, e)
-                if wide.from_bits(least) < 2.0**-_FLAT:
+                if wide.from_bits(least) < 2.0**-_ROW_BITS:
                     flat = shifts - s
                 continue
             if s == 0:
