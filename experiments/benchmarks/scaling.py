@@ -31,6 +31,12 @@ def growth() -> Iterator[Row]:
         ("MaxShifts, N=320", usual, partial(_draw, 1000, 320, finite.MaxShifts(8)), shifts),
         ("MaxShifts, m=80", usual, partial(_draw, 1000, 32, finite.MaxShifts(80)), shifts),
         ("Escalation, N=2560", "M=1000, N=256", partial(rising, 2560), partial(rising, 256)),
+        (
+            "Escalation, M=10,000",
+            "M=1000, N=256",
+            partial(_draw, 10_000, 256, finite.Escalation()),
+            partial(rising, 256),
+        ),
         ("Exact, n=10⁶", "n=10⁴", lambda: exact_draws(10**6)[1], lambda: exact_draws(10**4)[1]),
     ]
     for work, beside, large, small in cases:

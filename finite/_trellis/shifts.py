@@ -10,6 +10,9 @@ The subtraction is safe only because of "at most": ``B[j+1, s, k] >= B[j+1, s-1,
 
 While a row's entries span less than 2**400 and a task's weights less than 2**100, the row keeps one exponent and is
 computed in plain floats, which cannot then underflow. Once they span more, it has an exponent for each entry.
+
+The table is stored last task first, so ``j`` counts from the end wherever it indexes ``mant`` and ``expo``. The fill
+then writes memory in rising order, which the processor prefetches once the table outgrows its cache.
 """
 
 import math
@@ -34,18 +37,18 @@ def _fill(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, w
     flat = shifts + 1 if wide.least(we) > -_WEIGHT_BITS else 0  # how many rows, from the top, have one exponent
     for s in range(shifts + 1):
         for k in range(n):
-            mant[n_tasks - 1, s, k] = wm[k] * wide.power(we[k]) if flat else wm[k]
-            expo[n_tasks - 1, s, k] = 0.0 if flat else we[k]
-        mant[n_tasks - 1, s, n], expo[n_tasks - 1, s, n] = wide.total(wm, we, n)
-    for j in range(n_tasks - 2, -1, -1):
-        floor += wide.weights(losses[j], eta, wm, we)
+            mant[0, s, k] = wm[k] * wide.power(we[k]) if flat else wm[k]
+            expo[0, s, k] = 0.0 if flat else we[k]
+        mant[0, s, n], expo[0, s, n] = wide.total(wm, we, n)
+    for j in range(1, n_tasks):
+        floor += wide.weights(losses[n_tasks - 1 - j], eta, wm, we)
         if flat and wide.least(we) > -_WEIGHT_BITS:
             for k in range(n):
                 plain[k] = wm[k] * wide.power(we[k])
         else:
             flat = 0
         for s in range(shifts + 1):
-            sm, se, lm, le = mant[j + 1, s], expo[j + 1, s], mant[j + 1, s - 1], expo[j + 1, s - 1]
+            sm, se, lm, le = mant[j - 1, s], expo[j - 1, s], mant[j - 1, s - 1], expo[j - 1, s - 1]
             tm, te = lm[n], le[n]
             if s > shifts - flat:
                 e, total, least = se[n], 0.0, wide.to_bits(math.inf)
@@ -69,7 +72,7 @@ def _fill(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, w
             for k in range(n):
                 mant[j, s, k], expo[j, s, k] = bm[k], be[k]
             mant[j, s, n], expo[j, s, n] = wide.total(bm, be, n)
-    return wide.log(mant[0, shifts, n], expo[0, shifts, n]) - eta * floor
+    return wide.log(mant[-1, shifts, n], expo[-1, shifts, n]) - eta * floor
 
 
 @kernel
@@ -83,9 +86,9 @@ def flow(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, ou
     n_tasks, n = losses.shape
     p, leaving = np.zeros((shifts + 1, n)), np.empty(n)
     for k in range(n):
-        p[shifts, k] = mant[0, shifts, k] * wide.power(expo[0, shifts, k] - expo[0, shifts, n]) / mant[0, shifts, n]
+        p[shifts, k] = mant[-1, shifts, k] * wide.power(expo[-1, shifts, k] - expo[-1, shifts, n]) / mant[-1, shifts, n]
         out[0, k] = p[shifts, k]
-    for j in range(1, n_tasks):
+    for j in range(n_tasks - 2, -1, -1):
         for s in range(1, shifts + 1):
             sm, se, lm, le = mant[j, s], expo[j, s], mant[j, s - 1], expo[j, s - 1]
             tm, te = lm[n], le[n]
@@ -103,7 +106,7 @@ def flow(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, ou
                 after += leaving[back]
         for s in range(shifts + 1):
             for k in range(n):
-                out[j, k] += p[s, k]
+                out[n_tasks - 1 - j, k] += p[s, k]
 
 
 @kernel
@@ -113,9 +116,9 @@ def draw(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, se
     for i in range(len(seeds)):
         state, u = uniform(seeds[i])
         s = shifts
-        k = wide.pick(mant[0, s], expo[0, s], n, u)
+        k = wide.pick(mant[-1, s], expo[-1, s], n, u)
         out[i, 0] = k
-        for j in range(1, n_tasks):
+        for j in range(n_tasks - 2, -1, -1):
             if s > 0:
                 state, u = uniform(state)
                 te = expo[j, s - 1, n]
@@ -127,7 +130,7 @@ def draw(shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, se
                         others[a] = wide.ZERO if a == k else expo[j, s, a]
                     state, u = uniform(state)
                     k = wide.pick(mant[j, s], others, n, u)
-            out[i, j] = k
+            out[i, n_tasks - 1 - j] = k
 
 
 @kernel
