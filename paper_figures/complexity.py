@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import finite
 from experiments import style
 from experiments.benchmarks import naive
-from experiments.benchmarks.timing import seconds
+from experiments.benchmarks.timing import Work, seconds
 from paper_figures._common import exponent, panels
 
 
@@ -29,7 +29,7 @@ def _log_normalizer(space: finite.ActionSpace, losses: Any) -> float:
     return space.gibbs(losses, 1).log_normalizer
 
 
-def _measure(name: str, n_tasks: int, n_actions: int, quick: bool) -> Iterator[dict[str, Any]]:
+def _ways(name: str, n_tasks: int, n_actions: int) -> Iterator[tuple[dict[str, Any], Work]]:
     space = finite.ActionSpace(n_tasks, n_actions, _constraint(name, n_actions))
     losses, ways = np.random.default_rng(0).random((n_tasks, n_actions)), {}
     if n_actions**n_tasks <= 2**20:
@@ -39,19 +39,25 @@ def _measure(name: str, n_tasks: int, n_actions: int, quick: bool) -> Iterator[d
         ways["edge by edge"] = partial(_log_normalizer, edges, losses), naive.steps(edges)
     ways["our kernels"] = partial(_log_normalizer, space, losses), naive.steps(space)
     for method, (work, steps) in ways.items():
-        low, middle, high = sorted(seconds(work, budget=0.001 if quick else 0.07)[0] for _ in range(3))
-        yield {"method": method, "steps": steps, "log_normalizer": work(), "seconds": middle, "low": low, "high": high}
+        yield {"M": n_tasks, "N": n_actions, "method": method, "steps": steps, "log_normalizer": work()}, work
+
+
+def _panel(name: str, sizes: list[tuple[int, int]], quick: bool) -> pd.DataFrame:
+    """All sizes take turns on the clock, so that a slow spell of the machine does not bend the slope."""
+    rows, works = zip(*(way for size in sizes for way in _ways(name, *size)))
+    times = [[seconds(work, budget=0.001 if quick else 0.03)[0] for work in works] for _ in range(3 if quick else 9)]
+    low, middle, high = np.quantile(times, (0.25, 0.5, 0.75), axis=0)
+    return pd.DataFrame(rows).assign(seconds=middle, low=low, high=high)
 
 
 def compute(quick: bool) -> pd.DataFrame:
     tasks = (4, 6, 7, 30, 100, 300) if quick else (4, 6, 8, 10, 30, 100, 300, 1000, 3000, 10_000)
     actions = (16, 32, 64) if quick else (8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096)
-    sizes = [("M", m, 4) for m in tasks] + [("N", 10 if quick else 40, n) for n in actions]
-    return pd.DataFrame(
-        {"constraint": name, "varies": varies, "M": m, "N": n, **row}
+    series = {"M": [(m, 4) for m in tasks], "N": [(10 if quick else 40, n) for n in actions]}
+    return pd.concat(
+        _panel(name, sizes, quick).assign(constraint=name, varies=varies)
         for name in ("coherence, γ=N/4", "escalation", "3 shifts", "budget 10")
-        for varies, m, n in sizes
-        for row in _measure(name, m, n, quick)
+        for varies, sizes in series.items()
     )
 
 

@@ -14,7 +14,7 @@ CONSTRAINTS = ("coherence=1", "escalation", "max-shifts=3", "budget=60")
 
 def compute(quick: bool) -> pd.DataFrame:
     n, tables = 1000 if quick else 20_000, []
-    wish = np.interp(np.arange(TASKS), [0, 5, 6, 11, 16, 17, 23], [1, 0, 4, 5, 1, 4, 5])  # obeys none of them
+    wish = np.interp(np.arange(TASKS), [0, 5, 6, 11, 16, 17, 23], [0.6, 0, 4, 5, 1, 4, 5])  # obeys none of them
     mean = (np.abs(wish[:, None] - np.arange(ACTIONS)) / ACTIONS) ** 1.5
     for name in CONSTRAINTS:
         space, rng = finite.ActionSpace(TASKS, ACTIONS, catalogue.constraint([name])), np.random.default_rng(0)

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 import continuum
 from experiments import catalogue, style
@@ -32,7 +33,7 @@ def compute(quick: bool) -> pd.DataFrame:
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    figure, both = panels(1, 2, 3.3, sharey=True)
+    figure, both = panels(1, 2, 3.3, sharex=True, sharey=True)
     for axes, (t, rows) in zip(both, table.groupby("t")):
         axes.axhspan(
             0, (rows["tv_floor"] + 2 * rows["tv_floor_stderr"]).mean(), color="0.9", label="noise of exact draws"
@@ -58,6 +59,7 @@ def draw(table: pd.DataFrame) -> Figure:
             xlabel="milliseconds for one draw from a new law",
             ylim=(0.002, 1.3),
         )
+        axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}", minor_formatter=NullFormatter())
     both[0].set_ylabel("total variation of marginals, worst task")
     style.legend_below(figure, 4)
     return figure

@@ -44,14 +44,14 @@ def compute(quick: bool) -> pd.DataFrame:
 
 def draw(table: pd.DataFrame) -> Figure:
     figure, grid = panels(2, 2, 5.0)
-    error = r"root mean square error of $\ln \hat W$"
+    error = r"RMS error of $\ln \hat W$"
     for axes, (panel, y, label) in zip(
         grid.flat,
         (
             ("particles", "rms", error),
             ("t", "rms", error),
             ("t", "tv", "upper bound on total variation"),
-            ("scheme", "rms", "that error, over multinomial's"),
+            ("scheme", "rms", r"error of $\ln \hat W$, over multinomial's"),
         ),
     ):
         rows = table[table["panel"] == panel].dropna(subset=y)
