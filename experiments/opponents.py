@@ -44,7 +44,7 @@ class _Arena:
 
     def coins(self, chances: Floats) -> Floats:
         """0/1 losses. An action's coin is shared by all tasks, so that the noise does not average out."""
-        return (self.rng.random(self.space.n_actions) < chances) * 1.0
+        return (self.rng.random(self.space.n_actions) < chances).astype(float)
 
 
 def _chances(arena: _Arena, gap: float) -> Floats:
@@ -96,7 +96,7 @@ def _anti_leader(arena: _Arena) -> _Rule:
 
 def _adaptive(arena: _Arena) -> _Rule:
     fair = finite.Uniform(arena.space).marginals()
-    return lambda t, marginals: (marginals() - fair > 1e-6 * arena.rng.standard_normal(arena.shape)) * 1.0
+    return lambda t, marginals: (marginals() - fair > 1e-6 * arena.rng.standard_normal(arena.shape)).astype(float)
 
 
 _RULES: dict[str, Callable[..., _Rule]] = {

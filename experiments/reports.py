@@ -27,7 +27,7 @@ def comparison(results: Results) -> None:
     plays = ", ".join(f"{manifest['actions'][k]} from {_place(g, manifest['ticks'])}" for k, g in steps)
     say(f"The best step function plays {plays}, and loses {best['loss']:.2f}.")
     show(
-        ["sampler", "regret", "ideal\nregret", "bound", "TV at least\n(noise floor)", "TV at most", "time per\ndraw"],
+        ["sampler", "regret", "ideal\nregret", "bound", "marginals' TV\n(noise floor)", "TV at most", "time per\ndraw"],
         [
             [
                 row["sampler"],
@@ -43,6 +43,7 @@ def comparison(results: Results) -> None:
     )
     say("Regret has its standard error. The ideal regret is the ideal forecaster's, exact, in expectation.")
     say(f"TV is the total variation from the ideal law in the last round, from {settings['draws']:,} draws.")
+    say("The marginals' TV bounds it from below, but only where it clearly exceeds the noise floor of exact draws.")
     for row in rows:
         if row["sampler"] in manifest["proposal_problems"] and not manifest["proposal_problems"][row["sampler"]]:
             say(f"{row['sampler']}: check_proposal found nothing wrong")

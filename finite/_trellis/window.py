@@ -42,9 +42,9 @@ def _window_sums(plan: Plan, mant: Floats, expo: Floats, work: Floats, out_m: Fl
         first, stop = np.uint64(edges[b]), np.uint64(edges[b + 1])  # unsigned: no test for negative indices
         m, e = 0.0, wide.ZERO
         for i in range(stop - first):
-            k = stop - np.uint64(1) - i
-            m, e = wide.absorb(m, e, mant[k], expo[k])
-            sm[k], se[k] = m, e
+            back = stop - np.uint64(1) - i
+            m, e = wide.absorb(m, e, mant[back], expo[back])
+            sm[back], se[back] = m, e
         m, e = 0.0, wide.ZERO
         for k in range(first if b else stop, stop):
             m, e = wide.absorb(m, e, mant[k], expo[k])
