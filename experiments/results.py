@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from experiments._floats import EVERY_DIGIT
 from finite._store import PathLike, atomic
 
 FORMAT = "continuum-tasks results"
@@ -98,9 +99,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 
 def read_csv(path: Path, text: list[str]) -> pd.DataFrame:
-    table = pd.read_csv(
-        path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""], **EVERY_DIGIT)
     for name in text:
         table[name] = table[name].str.replace(f"^'(?={_FORMULA.pattern})", "", regex=True)
     return table

@@ -10,12 +10,13 @@ from typing import Any
 
 import pandas as pd
 
+from experiments._floats import EVERY_DIGIT
 from experiments.reading._numbers import MISSING, decimal_mark
 from experiments.reading._rows import Layout, Rows, find_roles, lacking, lay_out
 from experiments.table import TableError
 
 _DELIMITERS = ",;\t| "
-_SMALL = 20_000_000  # bytes. Larger files take the faster parser, which may miss the 16th digit
+_SMALL = 20_000_000  # bytes. Larger files take the default parser, which before pandas 3.1 may miss the 16th digit
 _SAMPLE = 200  # lines in which the header is sought, and rows that show the decimal mark
 
 
@@ -66,7 +67,7 @@ def _read(body: bytes, delimiter: str, width: int, layout: Layout, as_text: bool
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-            float_precision="round_trip" if len(body) < _SMALL else "high",
+            **(EVERY_DIGIT if len(body) < _SMALL else {}),
         )
 
 
