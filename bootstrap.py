@@ -35,6 +35,7 @@ def main(command: list[str]) -> int:
         pip = [str(programs / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
         steps = [["--editable", f"{ROOT}[{extras}]" if extras else str(ROOT)]]
         if sys.version_info >= (3, 13):  # particles pins numpy<2, which has no wheels here, but it runs on NumPy 2
+            pip.append("--no-warn-conflicts")
             steps.append(["--no-deps", "particles>=0.4,<0.5"])
         for step in steps:
             if subprocess.call(pip + step, stdout=sys.stderr):
