@@ -69,10 +69,15 @@ def phi_at(land: Landscape, piece: int, action: int, g: float) -> float:
 
 
 @helper
+def pack_normalised(m: float, e: float) -> float:
+    return e + (m - 1.0)
+
+
+@helper
 def pack(m: float, e: float) -> float:
     """A wide number as one float that sorts the same way. It keeps as many digits as its logarithm would."""
     m, e = wide.normalise(m, e)
-    return e + (m - 1.0)
+    return pack_normalised(m, e)
 
 
 @helper

@@ -83,10 +83,10 @@ def _keywords(options: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any
 
 def sampler(name: str, horizon: int, options: Mapping[str, Any]) -> continuum.Sampler:
     """Options that the sampler does not take are ignored. Epsilon is 1 / sqrt(horizon) unless given."""
-    keywords = _keywords(options, sampler_options(name))
     if ":" in name:
         own = load_plugin(name)
-        return own if hasattr(own, "sample") else continuum.SMC(own, **keywords)
+        return own if hasattr(own, "sample") else continuum.SMC(own, **_keywords(options, _FILTER))
+    keywords = _keywords(options, sampler_options(name))
     kinds: dict[str, Callable[..., continuum.Sampler]] = {
         "exact": continuum.Exact,
         "rejection": continuum.Rejection,

@@ -180,15 +180,16 @@ def run(
     """Play a finite forecaster, and report its regret, the best vector and what to play next."""
     arguments = dict(locals())
     from experiments import reports, results, single_run, terminal
+    from experiments.study import DEFAULTS
 
     sized = bool(rounds or tasks or actions)
     if file and (opponent or sized):
         raise ValueError("FILE holds the whole game: leave out --opponent, --rounds, --tasks and --actions")
-    source = (opponent or "noisy") if opponent or sized else _table(arguments)
+    source = (opponent or DEFAULTS["opponent"]) if opponent or sized else _table(arguments)
     options = _given(arguments, "eta", "gamma", "switches", "alpha", "prune", "max_states", "particles")
     if out := out or (None if as_json else Path("results/run")):
         results.claim(out, "run")
-    shape = rounds or 1000, tasks or 10, actions or 4
+    shape = rounds or DEFAULTS["rounds"], tasks or DEFAULTS["tasks"], actions or DEFAULTS["actions"]
     with terminal.progress_bar("Playing") as progress:
         found, trained = single_run.run(source, shape, constraint or [], forecaster, options, seed, grid, progress)
     if not isinstance(source, str):

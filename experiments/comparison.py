@@ -16,13 +16,15 @@ import numpy as np
 import pandas as pd
 
 import continuum
+from continuum.bounds import paper_rate
 from continuum.samplers.base import checked_sampler, draw
 from experiments import catalogue, plugins
 from experiments._names import known
 from experiments._parallel import Failure, reason, run_jobs
 from experiments.flight_delays import flights
+from experiments.game import is_continuum_history
 from experiments.reading import read_losses
-from experiments.results import Results, new_manifest
+from experiments.results import Results, law_table, new_manifest
 from experiments.table import LossTable
 from finite import _checks as checks
 
@@ -89,11 +91,11 @@ def _measure(entry: _Entry, size: int) -> dict[str, Any]:
     n = len(entry.history)
     f = entry.hedge(n - 1)
     typical = (f.law.loss + entry.history[-1]) / n
-    law = f.law
-    if isinstance(f.sampler, continuum.Discretized):  # it plays at its own rate, and is held to the ideal one's law
-        law = continuum.Gibbs(law.loss, f.max_shifts, continuum.Hedge(f.n_actions, f.max_shifts, n).eta)
-        return continuum.measure(_AtRate(f.sampler, f.eta), law, size, typical, rng=entry.rng(n)).as_dict()
-    return continuum.measure(f.sampler, law, size, typical, rng=entry.rng(n)).as_dict()
+    sampler, law = f.sampler, f.law
+    if isinstance(sampler, continuum.Discretized):  # it plays at its own rate, and is held to the ideal one's law
+        sampler = _AtRate(sampler, f.eta)
+        law = continuum.Gibbs(law.loss, f.max_shifts, paper_rate(f.n_actions, f.max_shifts, n))
+    return continuum.measure(sampler, law, size, typical, rng=entry.rng(n)).as_dict()
 
 
 @dataclass(frozen=True)
@@ -112,10 +114,8 @@ def _ideal(entry: _Entry) -> dict[str, Any]:
         f.update(loss)
         bounds.append(f.bound())
     best, points = f.comparator(entry.history), (np.arange(400) + 0.5) / 400
-    chances = f.marginals(points)
-    law = {"position": np.repeat(points, f.n_actions), "action": np.tile(np.arange(f.n_actions), len(points))}
     regret = np.cumsum(np.array(expected) - best.round_losses)
-    return {"best": best, "regret": regret, "bounds": bounds, "law": pd.DataFrame(law).assign(chance=chances.ravel())}
+    return {"best": best, "regret": regret, "bounds": bounds, "law": law_table("position", points, f.marginals(points))}
 
 
 def _call(job: tuple[Any, ...]) -> Any:
@@ -195,7 +195,7 @@ def compare(
     work finishes.
     """
     table: LossTable | None = None
-    if not (isinstance(losses, list | tuple) and losses and isinstance(losses[0], continuum.PiecewiseConstant)):
+    if not is_continuum_history(losses):
         table = flights() if losses is None else read_losses(losses)
     history = table.on_continuum() if table else list(losses)
     n, named, options = len(history), _named(samplers), dict(options or {})

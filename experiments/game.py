@@ -24,9 +24,18 @@ class Game(NamedTuple):
     comparator: finite.Comparator
 
 
-def fixed_losses(source: Any, on_continuum: bool) -> Any:
+def is_continuum_history(source: Any) -> bool:
+    return isinstance(source, list | tuple) and bool(source) and isinstance(source[0], continuum.PiecewiseConstant)
+
+
+def thinned(table: pd.DataFrame, points: int = 50) -> pd.DataFrame:
+    """At most that many evenly spaced rounds, with the first and the last."""
+    return table.iloc[np.unique(np.linspace(0, len(table) - 1, points).round().astype(int))]
+
+
+def _fixed_losses(source: Any, on_continuum: bool) -> Any:
     """A sequence of rounds' losses from a list of continuum losses, or from anything that read_losses takes."""
-    if isinstance(source, list | tuple) and source and isinstance(source[0], continuum.PiecewiseConstant):
+    if is_continuum_history(source):
         return source
     table = read_losses(source)
     return table.on_continuum() if on_continuum else table.losses
@@ -38,7 +47,7 @@ def _opponent(forecaster: AnyForecaster, source: Any, n_rounds: int | None, rng:
         if rounds is None:
             raise ValueError(f"n_rounds is needed to play against {source!r}; for a file, pass read_losses(path)")
         return (opponents.opponent(source, forecaster, rounds, rng) if isinstance(source, str) else source), rounds
-    losses = fixed_losses(source, isinstance(forecaster, continuum.Forecaster))
+    losses = _fixed_losses(source, isinstance(forecaster, continuum.Forecaster))
     if rounds is not None and rounds > len(losses):
         raise ValueError(f"n_rounds={rounds} is more than the {len(losses)} rounds of losses given")
     return (lambda t, marginals: losses[t]), rounds or len(losses)

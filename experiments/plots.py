@@ -117,17 +117,16 @@ def _compare(results: Results) -> dict[str, Figure]:
     errors = Figure((style.PAGE, 1.3 + 0.25 * len(summary)))
     distance, cost = errors.subplots(1, 2, sharey=True)
     rows = np.arange(len(summary))
-    for key, label, look in (
-        ("tv_lower", "lower bound, with noise", "o"),
-        ("tv_floor", "its noise floor", "|"),
-        ("tv_upper", "upper bound", "s"),
+    for key, label, marker, shift, colour in (
+        ("tv_lower", "lower bound, with noise", "o", -0.15, style.BLUE),
+        ("tv_floor", "its noise floor", "|", 0, style.GREY),
+        ("tv_upper", "upper bound", "s", 0.15, style.RED),
     ):
-        shift, colour = {"o": (-0.15, style.BLUE), "|": (0, style.GREY), "s": (0.15, style.RED)}[look]
         distance.errorbar(
             summary[key],
             rows + shift,
             xerr=2 * summary[f"{key}_stderr"],
-            fmt=look,
+            fmt=marker,
             color=colour,
             label=label,
             linewidth=0.8,

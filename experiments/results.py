@@ -9,9 +9,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from experiments._floats import EVERY_DIGIT
+from finite._jit import Floats
 from finite._store import PathLike, atomic
 
 FORMAT = "continuum-tasks results"
@@ -61,6 +63,12 @@ class Results:
 
 def _is_text(column: pd.Series) -> bool:
     return any(isinstance(cell, str) for cell in column.unique())
+
+
+def law_table(name: str, places: Any, chances: Floats) -> pd.DataFrame:
+    """``(len(places), N)`` marginals, with one row for each place and action. ``name`` heads the places' column."""
+    place, action = np.indices(chances.shape).reshape(2, -1)
+    return pd.DataFrame({name: np.asarray(places)[place], "action": action, "chance": chances.ravel()})
 
 
 def new_manifest(kind: str, configuration: Mapping[str, Any], **more: Any) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from experiments import catalogue
 from experiments._names import known
 from experiments.comparison import Progress
 from experiments.game import play_game
-from experiments.results import Results, new_manifest
+from experiments.results import Results, law_table, new_manifest
 from experiments.table import LossTable
 
 _LONGEST_EXACT = 2000  # rounds, for the best sequence, which takes n² / 2 passes
@@ -56,10 +56,8 @@ def run(
     game = play_game(f, source, n, seed, comparator_grid(f, n, grid), tick)
     best, rounds = game.comparator, [game.table.assign(forecaster=name)]
     for rival in rivals:
-        baseline, paid = (
-            catalogue.finite_forecaster(rival, space, n, {}, np.random.SeedSequence([seed, 2])),
-            np.empty(n),
-        )
+        baseline = catalogue.finite_forecaster(rival, space, n, {}, np.random.SeedSequence([seed, 2]))
+        paid = np.empty(n)
         for t, losses in enumerate(game.history):
             paid[t] = f.loss(baseline.act(), losses)
             baseline.update(losses)
@@ -95,8 +93,7 @@ def run(
             for t in starts
         ]
     vectors = pd.DataFrame({"task": tasks, "best": report["best_vector"], "next": report["next_vector"]}, dtype=object)
-    law = pd.DataFrame({"task": np.repeat(range(n_tasks), n_actions), "action": np.tile(range(n_actions), n_tasks)})
     configuration = {"forecaster": name, "constraints": list(constraints), "seed": seed, "grid": grid, **options}
     manifest = new_manifest("run", configuration | ({} if table else {"opponent": source}), report=report)
     tables = {"summary": summary.reset_index(), "rounds": played, "vectors": vectors}
-    return Results(manifest, tables | {"law": law.assign(chance=f.marginals().ravel())}), f
+    return Results(manifest, tables | {"law": law_table("task", range(n_tasks), f.marginals())}), f

@@ -22,8 +22,8 @@ _TYPES: dict[str, type] = {
     **dict.fromkeys(("resampling", "envelope"), str),
     **dict.fromkeys(("prune", "qmc", "rescale"), bool),
 }
-_DEFAULTS: dict[str, Any] = {"forecaster": "hedge", "sampler": "exact", "opponent": "noisy", "constraint": "none"}
-_DEFAULTS |= {"rounds": 1000, "tasks": 10, "actions": 4, "max_shifts": 2}
+DEFAULTS: dict[str, Any] = {"forecaster": "hedge", "sampler": "exact", "opponent": "noisy", "constraint": "none"}
+DEFAULTS |= {"rounds": 1000, "tasks": 10, "actions": 4, "max_shifts": 2}
 _KINDS = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false"}
 _MAX_RUNS = 1_000_000
 
@@ -46,7 +46,7 @@ def _values(key: str, given: Any) -> list[Any]:
 def _run(cell: dict[str, Any], base: Path) -> dict[str, Any]:
     """One cell of a grid with its defaults, and without the keys that do not bear on it."""
     implied = "continuum" if cell.keys() & {"sampler", "max_shifts"} else "finite"
-    full = {"setting": implied, **_DEFAULTS, **cell}
+    full = {"setting": implied, **DEFAULTS, **cell}
     on_continuum = known("setting", full["setting"], ("finite", "continuum")) == "continuum"
     forecasters = catalogue.CONTINUUM if on_continuum else catalogue.FINITE
     keys = [

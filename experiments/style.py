@@ -1,6 +1,5 @@
 """One look for every picture: Okabe and Ito's colour-blind-safe colours, each with its own dashes and marker."""
 
-from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -94,10 +93,10 @@ def band(axes: Axes, x: Any, y: Any, half_width: Any, label: str | None, **look:
     axes.fill_between(x, y - half_width, y + half_width, color=look["color"], alpha=0.18, linewidth=0)
 
 
-def legend_below(figure: Figure, columns: int, axes: Iterable[Axes] | None = None) -> None:
+def legend_below(figure: Figure, columns: int) -> None:
     """One legend for all panels, clear of the data."""
     entries: dict[str, Any] = {}
-    for panel in figure.axes if axes is None else axes:
+    for panel in figure.axes:
         for handle, label in zip(*panel.get_legend_handles_labels()):
             entries.setdefault(label, handle)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)

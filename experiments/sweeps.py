@@ -15,7 +15,7 @@ from experiments import catalogue, opponents, study
 from experiments._parallel import Failure, run_jobs
 from experiments.comparison import Progress
 from experiments.flight_delays import flights
-from experiments.game import play_game
+from experiments.game import play_game, thinned
 from experiments.reading import read_losses
 from experiments.results import MANIFEST, VERSION, Results, claim, new_manifest, read_manifest, write_json
 from experiments.single_run import comparator_grid
@@ -57,11 +57,10 @@ def _execute(job: tuple[str, dict[str, Any]]) -> dict[str, Any]:
         *[str(w.message) for w in caught if issubclass(w.category, UserWarning)][:1],
     ]
     outcome = played[_OUTCOME[:3]].sum(skipna=False).to_dict() | played.iloc[-1:][_OUTCOME[3:-1]].to_dict("records")[0]
-    kept = played.iloc[np.unique(np.linspace(0, n - 1, _POINTS).round().astype(int))]
     return {
         "status": "ok",
         "outcome": outcome | {"note": " ".join(notes) or None},
-        "rounds": kept[_CURVES].to_dict("list"),
+        "rounds": thinned(played, _POINTS)[_CURVES].to_dict("list"),
         "seconds": time.perf_counter() - began,
     }
 

@@ -9,18 +9,13 @@ from matplotlib.figure import Figure
 
 import continuum
 import experiments
-from continuum.bounds import paper_rate
 from experiments import style
-from experiments.benchmarks.peers import equal_pieces
+from experiments.results import law_table
 
 
 def panels(rows: int, columns: int, height: float, width: float = style.PAGE, **options: Any) -> tuple[Figure, Any]:
     figure = Figure((width, height))
     return figure, figure.subplots(rows, columns, **options)
-
-
-def thinned(table: pd.DataFrame, points: int = 50) -> pd.DataFrame:
-    return table.iloc[np.unique(np.linspace(0, len(table) - 1, points).round().astype(int))]
 
 
 def over_seeds(axes: Axes, rows: pd.DataFrame, x: str, y: str, label: str, **look: Any) -> None:
@@ -44,15 +39,9 @@ def losses_of(name: str, forecaster: Any, n: int, seed: int, **options: Any) -> 
     return [opponent(t, forecaster.marginals) for t in range(n)]
 
 
-def standard_law(t: int) -> continuum.Gibbs:
-    """The law after t rounds of one random loss with 24 pieces: N=8, m=4, at the paper's rate for that horizon."""
-    return continuum.Gibbs(equal_pieces(24) * t, 4, paper_rate(8, 4, t))
-
-
 def law_rows(forecaster: continuum.Forecaster, points: int = 200) -> pd.DataFrame:
-    middles, n = (np.arange(points) + 0.5) / points, forecaster.n_actions
-    columns = {"position": np.repeat(middles, n), "action": np.tile(range(n), points)}
-    return pd.DataFrame({"series": "law", **columns, "chance": forecaster.marginals(middles).ravel()})
+    middles = (np.arange(points) + 0.5) / points
+    return pd.DataFrame({"series": "law", **law_table("position", middles, forecaster.marginals(middles))})
 
 
 def step_rows(step: continuum.StepFunction, series: str) -> pd.DataFrame:

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 import continuum
 from experiments import style
-from paper_figures._common import exponent, panels, standard_law
+from experiments.benchmarks.peers import standard_law
+from paper_figures._common import exponent, panels
 
 _LOOKS = {"rejection, paper's envelope": "paper's envelope", "rejection, best envelope": "rejection", "exact": "exact"}
 

@@ -8,7 +8,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 import continuum
 from experiments import catalogue, style
-from paper_figures._common import panels, standard_law
+from experiments.benchmarks.peers import standard_law
+from paper_figures._common import panels
 
 
 def compute(quick: bool) -> pd.DataFrame:

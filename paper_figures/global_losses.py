@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 import finite
 from experiments import play, style
-from paper_figures._common import bound, over_seeds, panels, thinned
+from experiments.game import thinned
+from paper_figures._common import bound, over_seeds, panels
 
 
 def _regret(quick: bool) -> list[pd.DataFrame]:

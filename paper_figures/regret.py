@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 import finite
 from experiments import catalogue, play, style
-from paper_figures._common import bound, losses_of, over_seeds, panels, thinned
+from experiments.game import thinned
+from paper_figures._common import bound, losses_of, over_seeds, panels
 
 CONSTRAINTS = ("coherence=1", "escalation", "max-shifts=2", "budget=16", "subset=3")
 

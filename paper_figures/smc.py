@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 import continuum
 from experiments import catalogue, style
-from paper_figures._common import panels, standard_law
+from experiments.benchmarks.peers import standard_law
+from paper_figures._common import panels
 
 _METHODS = ("smc-prior", "tempered", "smc-guided")
 

@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 
 import finite
 from experiments import play, style
-from paper_figures._common import bound, losses_of, over_seeds, panels, thinned
+from experiments.game import thinned
+from paper_figures._common import bound, losses_of, over_seeds, panels
 
 _SWITCHES = 3
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuum._landscape import Landscape, cells, locate, pack, phi_at, ratio, unpack
+from continuum._landscape import Landscape, cells, locate, pack, pack_normalised, phi_at, ratio, unpack
 from continuum.law import Gibbs
 from continuum.proposals.protocol import Move
 from finite import _checks as checks
@@ -75,7 +75,7 @@ def _tabulate(land: Landscape, table: _Table, running: Floats, work: Floats) -> 
                 sum_m, sum_e = wide.add(running[0, j, k], running[1, j, k], half_m, half_e)
                 work[0, k], work[1, k] = sum_m / work[2, k], sum_e - work[3, k]
                 sum_m, sum_e = wide.normalise(sum_m + half_m * wide.power(half_e - sum_e), sum_e)
-                running[0, j, k], running[1, j, k], tail[j, c, k] = sum_m, sum_e, sum_e + (sum_m - 1.0)
+                running[0, j, k], running[1, j, k], tail[j, c, k] = sum_m, sum_e, pack_normalised(sum_m, sum_e)
 
 
 @helper

@@ -16,7 +16,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from continuum._landscape import Landscape, cells, locate, pack, phi_at, ratio, unpack
+from continuum._landscape import Landscape, cells, locate, pack, pack_normalised, phi_at, ratio, unpack
 from continuum.draws import Draws
 from continuum.law import Gibbs
 from continuum.samplers.base import allocate
@@ -67,11 +67,11 @@ def _tabulate(land: Landscape, table: _Table, h: Floats, totals: Floats, powers:
             for k in range(n):
                 sum_m, sum_e = wide.add(h[0, j, k], h[1, j, k], m * work[0, k], e + work[1, k])
                 h[0, j, k], h[1, j, k] = sum_m, sum_e = wide.normalise(sum_m, sum_e)
-                kept[c, j, k] = sum_e + (sum_m - 1.0)
+                kept[c, j, k] = pack_normalised(sum_m, sum_e)
                 work[2, k], work[3, k] = sum_m * decay[c, 0, k], sum_e + decay[c, 1, k]
             sum_m, sum_e = wide.total(work[2], work[3], n)
             totals[0, j], totals[1, j] = sum_m, sum_e = wide.normalise(sum_m, sum_e)
-            kept[c, j, n], kept[c, j, n + 1] = sum_e + (sum_m - 1.0), e + (m - 1.0)
+            kept[c, j, n], kept[c, j, n + 1] = pack_normalised(sum_m, sum_e), pack_normalised(m, e)
 
 
 @helper

@@ -61,20 +61,23 @@ def _hedge_round() -> Row:
     return versus("Hedge round, M=100, N=8, m=3", one_round, f.law.log_normalizer, "hmmlearn, scaled", build, 1)
 
 
-def equal_pieces(pieces: int, n_actions: int = 8) -> continuum.PiecewiseConstant:
-    return continuum.PiecewiseConstant(
-        np.linspace(0, 1, pieces + 1), np.random.default_rng(0).random((pieces, n_actions))
-    )
+def _equal_pieces(pieces: int) -> continuum.PiecewiseConstant:
+    return continuum.PiecewiseConstant(np.linspace(0, 1, pieces + 1), np.random.default_rng(0).random((pieces, 8)))
+
+
+def standard_law(t: int) -> continuum.Gibbs:
+    """The law after t rounds of one random loss with 24 pieces: N=8, m=4, at the paper's rate for that horizon."""
+    return continuum.Gibbs(_equal_pieces(24) * t, 4, paper_rate(8, 4, t))
 
 
 def exact_draws(n: int, size: int = 1) -> tuple[continuum.Gibbs, Work]:
-    """The law after n rounds of one loss with 24 pieces; and building it anew, then drawing from it."""
-    loss, eta, rng = equal_pieces(24) * n, paper_rate(8, 4, n), np.random.default_rng(0)
-    return continuum.Gibbs(loss, 4, eta), lambda: continuum.Exact().sample(continuum.Gibbs(loss, 4, eta), size, rng)
+    """The standard law after n rounds; and building it anew, then drawing from it."""
+    law, rng = standard_law(n), np.random.default_rng(0)
+    return law, lambda: continuum.Exact().sample(continuum.Gibbs(law.loss, law.max_shifts, law.eta), size, rng)
 
 
 def _continuum() -> Iterator[Row]:
-    loss = equal_pieces(1000)
+    loss = _equal_pieces(1000)
     breaks, values = loss.breaks, loss.values
 
     def best() -> float:
