@@ -8,7 +8,7 @@ from finite._trellis.build import NoLegalVectorError
 from finite.bandit import Bandit, HighProbabilityBandit
 from finite.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
 from finite.comparators import Comparator, best_sequence
-from finite.constraints import Automaton, Budget, Coherence, Constraint, Escalation, MaxShifts, Subset
+from finite.constraints import Automaton, Budget, Coherence, Constraint, Escalation, MaxShifts, MinLength, Subset
 from finite.core.checks import SizeLimitError
 from finite.core.rounding import RoundingWarning
 from finite.core.store import SavedFileError
@@ -24,6 +24,6 @@ from finite.tracking import FixedShare
 __all__ = [
     "ActionSpace", "Automaton", "Bandit", "Budget", "Coherence", "Comparator", "Constraint", "Escalation",
     "FixedShare", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "Gibbs", "GlobalHedge", "Hedge",
-    "HighProbabilityBandit", "MaxShifts", "NoLegalVectorError", "RoundingWarning", "SavedFileError", "SizeLimitError",
-    "Subset", "Uniform", "best_sequence", "load", "threads",
+    "HighProbabilityBandit", "MaxShifts", "MinLength", "NoLegalVectorError", "RoundingWarning", "SavedFileError",
+    "SizeLimitError", "Subset", "Uniform", "best_sequence", "load", "threads",
 ]  # fmt: skip

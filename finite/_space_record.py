@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from finite.constraints import Automaton, Budget, Coherence, Constraint, Escalation, MaxShifts, Subset
+from finite.constraints import Automaton, Budget, Coherence, Constraint, Escalation, MaxShifts, MinLength, Subset
 from finite.space import ActionSpace
 
-_KINDS = {kind.__name__: kind for kind in (Coherence, Escalation, MaxShifts, Budget, Subset, Automaton)}
+_KINDS = {kind.__name__: kind for kind in (Coherence, Escalation, MaxShifts, MinLength, Budget, Subset, Automaton)}
 
 
 def _fingerprint(space: ActionSpace) -> list[float]:

@@ -44,7 +44,7 @@ class Constraint:
         """The rule as a state machine, for actions with these ``(N,)`` values. ``played`` is a joined Subset's m."""
         window = self.window(values)
         if window is None:
-            raise ValueError(f"{type(self).__name__} defines no rule; write your own constraint as an Automaton")
+            raise ValueError(f"{type(self).__name__} defines no rule for finitely many tasks; write it as an Automaton")
         return machines.WindowMachine(*window)
 
 
@@ -106,6 +106,31 @@ class MaxShifts(Constraint):
 
     def machine(self, n_tasks: int, values: Floats, played: int | None) -> machines.Machine:
         return machines.ShiftsMachine(len(values), min(self.m, n_tasks))
+
+
+@dataclass(frozen=True)
+class MinLength(Constraint):
+    """Every run of one action, the first and the last too, is at least this long. With 2, that bars 0, 0, 1, 2, 2.
+
+    Args:
+        length: a whole number of tasks, or on the continuum a share of [0, 1].
+    """
+
+    length: float
+
+    def __post_init__(self) -> None:
+        length = checks.real("length", self.length, 0, above=True)
+        object.__setattr__(self, "length", int(length) if length.is_integer() else length)
+
+    def machine(self, n_tasks: int, values: Floats, played: int | None) -> machines.Machine:
+        if self.length != int(self.length):
+            raise ValueError(
+                f"{self!r} must be a whole number of tasks here; a share of [0, 1] is a length on the continuum only"
+            )
+        n_played = n_tasks if played is None else played
+        if 0 < n_played < self.length:
+            raise NoLegalVectorError(f"no vector satisfies {self!r}: it plays only {n_played} tasks; lower the length")
+        return machines.RunMachine(len(values), int(min(self.length, n_tasks)))
 
 
 @dataclass(frozen=True)

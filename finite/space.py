@@ -15,7 +15,7 @@ from finite._trellis.machines import FreeMachine, SubsetMachine
 from finite._trellis.pooled import Pooled
 from finite._trellis.shifts import Shifts
 from finite._trellis.window import Window
-from finite.constraints import Budget, Constraint, MaxShifts, Subset
+from finite.constraints import Budget, Constraint, MaxShifts, MinLength, Subset
 from finite.core import checks, rounding
 from finite.core.caller import warn_the_user
 from finite.core.decimals import widen
@@ -24,14 +24,15 @@ from finite.law import Gibbs
 from finite.vectors import Vectors
 
 
-def _action_values(actions: int | ArrayLike) -> Floats:
+def checked_action_values(actions: int | ArrayLike, name: str = "actions") -> Floats:
+    """``(N,)`` strictly increasing values, from a list of them or from a count N, which stands for 1..N."""
     if isinstance(actions, numbers.Real):
-        count = checks.whole("actions", actions, 1)
+        count = checks.whole(name, actions, 1)
         checks.fits(100 * count, f"{count:,} actions", "use fewer")
         return np.arange(1.0, count + 1)
-    values = checks.floats("actions", widen(actions))
+    values = checks.floats(name, widen(actions))
     if values.ndim != 1 or not len(values) or (np.diff(values) <= 0).any():
-        raise ValueError(f"actions must be a count, or a list of strictly increasing values, got {actions!r}")
+        raise ValueError(f"{name} must be a count, or a list of strictly increasing values, got {actions!r}")
     return values
 
 
@@ -58,7 +59,7 @@ class ActionSpace(Vectors):
 
     def __init__(self, n_tasks: int, actions: int | ArrayLike, constraint: Constraint | None = None) -> None:
         self.n_tasks = checks.whole("n_tasks", n_tasks, 1)
-        self._values = _action_values(actions)
+        self._values = checked_action_values(actions)
         self.n_actions = len(self._values)
         if constraint is not None and not isinstance(constraint, Constraint):
             raise ValueError(f"constraint must be None or a constraint such as MaxShifts(2), got {constraint!r}")
@@ -112,7 +113,7 @@ class ActionSpace(Vectors):
 
     @property
     def _orders_actions(self) -> bool:
-        return not all(isinstance(part, MaxShifts | Subset) for part in self._parts)
+        return not all(isinstance(part, MaxShifts | MinLength | Subset) for part in self._parts)
 
     def __repr__(self) -> str:
         plain = np.array_equal(self._values, np.arange(1, self.n_actions + 1))

@@ -65,6 +65,26 @@ class ShiftsMachine(Machine):
         return np.where(used <= self.shifts, used * self.n_actions + actions, ILLEGAL)
 
 
+class RunMachine(Machine):
+    """The state is ``tasks that the run still lacks * N + its action``, or -1 before the first action."""
+
+    start = -1
+
+    def __init__(self, n_actions: int, length: int) -> None:
+        self.n_actions, self.length = n_actions, length
+
+    def advance(self, task: int, states: Ints) -> Ints:
+        actions = np.arange(self.n_actions)
+        lacking, last = np.divmod(states[:, None], self.n_actions)
+        stays = (actions == last) & (states[:, None] != self.start)
+        longer = np.maximum(lacking - 1, 0) * self.n_actions + actions
+        begun = (self.length - 1) * self.n_actions + actions
+        return np.where(stays, longer, np.where(lacking <= 0, begun, ILLEGAL))
+
+    def accept(self, states: Ints) -> NDArray[np.bool_]:
+        return states < self.n_actions
+
+
 class BudgetMachine(Machine):
     """The state is what is left to spend. All amounts that the remaining tasks cannot use up are one state."""
 

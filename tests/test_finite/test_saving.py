@@ -54,6 +54,14 @@ def test_a_saved_forecaster_goes_on_as_if_it_had_never_stopped(kind, name, tmp_p
     assert os.listdir(tmp_path) == ["f"]
 
 
+def test_a_least_length_is_saved(tmp_path):
+    f = finite.Hedge(finite.ActionSpace(5, 3, finite.MinLength(2) & finite.Escalation()), rng=0)
+    f.save(tmp_path / "f")
+    loaded = finite.load(tmp_path / "f")
+    assert loaded.space.constraint == f.space.constraint
+    assert play(loaded, 0) == play(f, 0)
+
+
 def test_a_bandit_saved_between_act_and_update(tmp_path):
     f = BUILDERS["bandit"](oracles.case("shifts")[0])
     f.act()

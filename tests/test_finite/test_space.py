@@ -67,8 +67,9 @@ def test_random_joined_constraints(data):
         (finite.MaxShifts(m), lambda x: sum(a != b for a, b in oracles.pairs(x)) <= m),
         (finite.Budget(total / 10), lambda x: sum(tenths[k] for k in x) <= total),
         (finite.Subset(played), lambda x: len(x) == played),
+        (finite.MinLength(m + 1), lambda x: all(len(list(run)) > m for _, run in itertools.groupby(x))),
     ]
-    chosen = data.draw(st.lists(st.integers(0, 4), min_size=1, max_size=3))
+    chosen = data.draw(st.lists(st.integers(0, 5), min_size=1, max_size=3))
     constraint = rules[chosen[0]][0]
     for i in chosen[1:]:
         constraint &= rules[i][0]
@@ -121,6 +122,21 @@ def test_astronomical_losses_still_give_the_best_vector(name):
         space.gibbs(losses + 1e200, 1e200)
 
 
+@pytest.mark.parametrize("n_tasks, n, length", [(7, 1, 3), (6, 3, 1), (6, 3, 6), (9, 2, 2), (300, 7, 11)])
+def test_a_least_length_matches_a_recursion_over_runs(n_tasks, n, length):
+    losses = np.random.default_rng(length).random((n_tasks, n))
+    sums = np.vstack([np.zeros(n), losses.cumsum(axis=0)])
+    before = np.full((n_tasks + 1, n), -np.inf)  # the log weight of the first tasks, if a run of this action is next
+    before[0] = 0
+    for end in range(length, n_tasks + 1):
+        starts = slice(end - length + 1)
+        ended = logsumexp(before[starts] + sums[starts] - sums[end], axis=0)
+        before[end] = np.logaddexp.reduce(np.where(np.eye(n), -np.inf, ended), axis=1)
+    law = finite.ActionSpace(n_tasks, n, finite.MinLength(length)).gibbs(losses, 1)
+    assert law.log_normalizer == pytest.approx(logsumexp(ended), rel=1e-12)
+    assert min(len(list(run)) for x in law.sample(50, rng=0) for _, run in itertools.groupby(x)) >= length
+
+
 def test_closed_form_counts():
     assert finite.ActionSpace(300, 40, finite.Escalation()).count() == math.comb(339, 300)
     assert finite.ActionSpace(5, 3, finite.MaxShifts(2)).count() == 99
@@ -166,6 +182,9 @@ def test_decimal_costs_add_up_as_typed():
         (lambda: finite.ActionSpace(0, 3), "n_tasks"),
         (lambda: finite.ActionSpace(2, [2, 1]), "increasing"),
         (lambda: finite.ActionSpace(2, 2, finite.Escalation), "constraint must be"),
+        (lambda: finite.ActionSpace(5, 3, finite.MinLength(0.2)), "whole number of tasks"),
+        (lambda: finite.ActionSpace(5, 3, finite.MinLength(3) & finite.Subset(2)), "plays only 2 tasks"),
+        (lambda: finite.MinLength(0), "length must be a finite number above 0"),
         (lambda: finite.MaxShifts(1.5), "whole number"),
         (lambda: finite.Coherence(float("nan")), "gamma"),
         (lambda: finite.ActionSpace(1, 2).gibbs([[0, np.nan]], 1), r"losses\[0, 1\] is nan"),
