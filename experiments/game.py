@@ -17,6 +17,7 @@ from finite.core.interrupts import checkpoint
 from finite.core.labels import Labels
 from finite.core.streams import RngLike
 
+_BYTES_PER_ROUND = 300  # that a game keeps, besides the losses
 Tick = Callable[[], object]
 
 
@@ -64,6 +65,10 @@ def _opponent(forecaster: AnyForecaster, source: Any, n_rounds: int | None, rng:
     if isinstance(source, str) or callable(source):
         if rounds is None:
             raise ValueError(f"n_rounds is needed to play against {source!r}; for a file, pass read_losses(path)")
+        size = _BYTES_PER_ROUND
+        if isinstance(forecaster, finite.Forecaster):
+            size += 8 * forecaster.space.n_tasks * forecaster.space.n_actions
+        checks.fits(rounds * size, f"the losses and results of {rounds:,} rounds", "play fewer rounds")
         if isinstance(source, str):
             return opponents.opponent(source, forecaster, rounds, rng), rounds
         return source, rounds

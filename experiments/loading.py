@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.results import Results, read_csv, read_manifest
+from experiments.support.locking import locked
 from experiments.support.replacing import current
 from experiments.sweeps import collect
 from finite.core.files import PathLike
@@ -34,7 +35,11 @@ def load(folder: PathLike) -> Results:
     Returns:
         The manifest and the tables, with every digit that they were saved with.
     """
-    path = Path(folder)
+    with locked(Path(folder)):
+        return _load(Path(folder))
+
+
+def _load(path: Path) -> Results:
     manifest = read_manifest(path)
     text_columns = manifest.pop("tables", {})
     written = manifest.pop("files", {})  # version 1 has none
@@ -50,7 +55,7 @@ def load(folder: PathLike) -> Results:
         except _DamageError as damage:
             if not (is_sweep and (path / "runs").is_dir()):
                 raise ValueError(f"{damage}; run ctasks {manifest['kind']} again") from None
-            warnings.warn(f"{damage}; it was rebuilt from the stored runs", ChangedResultsWarning, stacklevel=2)
+            warnings.warn(f"{damage}; it was rebuilt from the stored runs", ChangedResultsWarning, stacklevel=3)
             tables[name] = collect(path, manifest).tables[name]
     return Results(manifest, tables)
 
@@ -76,7 +81,7 @@ def _table(path: Path, text: list[str], written: dict[str, Any] | None) -> pd.Da
     if written and changed:
         rows = f", and has {len(table):,} rows instead of {written['rows']:,}" if len(table) != written["rows"] else ""
         notice = f"{path} has changed since it was written{rows}; it is loaded as it is now"
-        warnings.warn(notice, ChangedResultsWarning, stacklevel=3)
+        warnings.warn(notice, ChangedResultsWarning, stacklevel=4)
     elif ends_in_mid_line:
-        warnings.warn(f"{path} ends in mid-line, and may be cut short", ChangedResultsWarning, stacklevel=3)
+        warnings.warn(f"{path} ends in mid-line, and may be cut short", ChangedResultsWarning, stacklevel=4)
     return table

@@ -11,9 +11,10 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numba
 
 from experiments.support.names import known
-from experiments.support.user_files import local_copy, sources_of
+from experiments.support.user_files import PLUGIN_PREFIX, local_copy, sources_of
 from finite.core.interrupts import reraise_interrupt
 
 _importing = threading.RLock()  # a module is in sys.modules while it still runs, and no other thread may use it then
@@ -70,7 +71,7 @@ def _module(path: Path) -> ModuleType:
     """The file, run once for each version of it and of the modules beside it that it imports."""
     sources = sources_of(path)
     version = hashlib.sha256(repr((path, sources)).encode()).hexdigest()[:16]
-    name = f"_ctasks_plugin_{version}"
+    name = PLUGIN_PREFIX + version
     with _importing:
         if name not in sys.modules:
             _expose_neighbours(path, sources)
@@ -116,10 +117,15 @@ def _run(name: str, path: Path, source: bytes) -> None:
         raise ValueError(f"{path} is not a Python file")
     module = importlib.util.module_from_spec(found)
     sys.modules[name] = module
+    # What Numba caches names its module and freezes its constants, so each version gets a cache of its own.
+    usual_cache = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(Path(usual_cache or path.parent / "__pycache__", name))
     try:
         exec(compile(source, path, "exec"), vars(module))
     except BaseException as error:
         del sys.modules[name]
         reraise_interrupt(error)
         raise ValueError(f"{path} failed to import: {type(error).__name__}: {error}") from error
+    finally:
+        numba.config.CACHE_DIR = usual_cache
     cloudpickle.register_pickle_by_value(module)  # a worker could not import it by this name

@@ -4,7 +4,9 @@ import hashlib
 import json
 import platform
 import re
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -14,8 +16,9 @@ import numpy as np
 import pandas as pd
 
 from experiments.support.csv_tables import read_csv, text_columns, write_csv
+from experiments.support.locking import locked
 from experiments.support.notebook import results_html
-from experiments.support.replacing import current, replacing, settle
+from experiments.support.replacing import NotSettledError, current, replacing, settle
 from finite.core.files import PathLike, atomic
 from finite.core.jit import Floats
 
@@ -97,24 +100,41 @@ class Results:
 
         Raises:
             ValueError: The folder holds other results, or a file that would be overwritten.
-            OSError: The disk is full or not writable. Earlier results are then as they were.
+            OSError: The disk is full or not writable. The message says whether the old or the new results stand.
         """
         for name in self.tables:
             if not _TABLE_NAME.fullmatch(name):
                 raise ValueError(f"a table's name must be fit for a file, got {name!r}")
-        path = claim(folder, self.kind, self.manifest.get("study"), self.tables)
+        with claimed(folder, self.kind, self.manifest.get("study"), self.tables) as path:
+            try:
+                self._replace_files(path)
+            except NotSettledError:
+                raise
+            except OSError as error:
+                message = f"cannot write the results to {path} ({error.strerror or error}); no earlier result was lost"
+                raise type(error)(*filter(None, [error.errno, message])) from error
+
+    def _replace_files(self, path: Path) -> None:
         earlier = read_manifest(path) if (path / MANIFEST).exists() else None
+        outdated = []
         try:
             with replacing(path) as draft:
                 written = {name: _write_table(draft / f"{name}.csv", table) for name, table in self.tables.items()}
                 text = {name: text_columns(table) for name, table in self.tables.items()}
                 write_json(draft / MANIFEST, {**self.manifest, "version": VERSION, "tables": text, "files": written})
                 outdated = _outdated(path, earlier, written) if earlier else []
-        except OSError as error:
-            message = f"cannot write the results to {path} ({error.strerror or error}); no earlier result was lost"
-            raise type(error)(*filter(None, [error.errno, message])) from error
-        for file in outdated:
+        except NotSettledError:
+            _remove(outdated)
+            raise
+        _remove(outdated)
+
+
+def _remove(files: list[Path]) -> None:
+    for file in files:
+        try:
             file.unlink(missing_ok=True)
+        except OSError as error:
+            warnings.warn(f"{file} is of earlier results, but cannot be removed ({error.strerror})", stacklevel=2)
 
 
 def _write_table(path: Path, table: pd.DataFrame) -> dict[str, Any]:
@@ -208,8 +228,22 @@ def claim(folder: PathLike, kind: str, study: str | None = None, tables: Iterabl
 
     ``study`` is the fingerprint of results that can be resumed. ``tables`` names any beyond the usual ones of ``kind``.
     """
+    with claimed(folder, kind, study, tables) as path:
+        return path
+
+
+@contextmanager
+def claimed(folder: PathLike, kind: str, study: str | None = None, tables: Iterable[str] = ()) -> Iterator[Path]:
+    """As :func:`claim`, and other writers wait until the block ends."""
     path = Path(folder)
-    settle(path)
+    path.mkdir(parents=True, exist_ok=True)
+    with locked(path):
+        settle(path)
+        _check_is_ours(path, kind, study, tables)
+        yield path
+
+
+def _check_is_ours(path: Path, kind: str, study: str | None, tables: Iterable[str]) -> None:
     files = [path / f"{name}.csv" for name in (*TABLES.get(kind, ()), *tables)]
     if (path / MANIFEST).exists():
         found = read_manifest(path)
@@ -224,5 +258,3 @@ def claim(folder: PathLike, kind: str, study: str | None = None, tables: Iterabl
             raise ValueError(
                 f"{path} already holds a {file.name} that is not ours to replace; choose another with --out"
             )
-    path.mkdir(parents=True, exist_ok=True)
-    return path

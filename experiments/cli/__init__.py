@@ -54,6 +54,7 @@ app.command(cls=NoticingCommand)(benchmark)
 
 def guarded(command: typer.Typer) -> None:
     """Run a command so that bad input ends in one line and exit code 1. CTASKS_DEBUG=1 shows the traceback."""
+    os.environ["MPLBACKEND"] = "agg"  # commands only write files, and a notebook's back end may not be installed here
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -13,8 +13,8 @@ from experiments.cli.options import (
     Seed,
     read_table,
     with_source_options,
-    write_results,
 )
+from experiments.cli.output import store
 from experiments.support.specs import read_value
 
 
@@ -90,6 +90,7 @@ def compare(
         name = str(file or "flights")
         found.manifest["configuration"] |= {"file": name, "problem": name, "reading": reading}
         found.tables["laws"]["problem"] = name
+    written = store(found, out)
     terminal.notify(notice for notice in found.manifest["notices"] if notice not in getattr(game, "notices", ()))
     report(found)
-    write_results(found, out)
+    terminal.say(written)

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from experiments.cli import sampler_options as flags
-from experiments.cli.options import Jobs, Seed, write_results
+from experiments.cli.options import Jobs, Seed
+from experiments.cli.output import store
 from experiments.support.specs import read_value, split_commas
 
 _TIME = re.compile(r"(?P<amount>[\d.]+(e-?\d+)?) *(?P<unit>s|ms|us|µs)?")
@@ -88,7 +89,8 @@ def score(
             scheduler=scheduler,
             progress=progress,
         )
+    written = store(found, out)
     report(found)
-    write_results(found, out)
+    terminal.say(written)
     if (found.summary["status"] == "failed").any():
         raise typer.Exit(1)

@@ -1,6 +1,7 @@
 """What the command line prints. Every string goes out as plain text, never as markup or escape codes."""
 
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -15,8 +16,14 @@ from experiments.support.text import duration, printable
 __all__ = ["duration", "notify", "number", "progress_bar", "say", "show"]
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """When a reader such as ``head`` has gone, the command still finishes its work, and prints no more."""
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 def _console(stderr: bool = False) -> Console:
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    console = _Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200
     return console

@@ -11,7 +11,7 @@ import pandas as pd
 from continuum.samplers import claims
 from continuum.samplers.base import lives_through_game
 from experiments.comparison import conclusions, playing, settings, tables
-from experiments.comparison.judging import Judgement, default_replays, judge, laws_table
+from experiments.comparison.judging import Judgement, check_draws, default_replays, judge, laws_table
 from experiments.comparison.playing import AtOwnRate, Ideal, Player
 from experiments.game import is_continuum_history
 from experiments.problems import SELF_TUNED, Problem, problem
@@ -167,6 +167,8 @@ def compare(
     game = _problem(losses, max_shifts, eta)
     repeats, draws = checks.whole("repeats", repeats, 1), checks.whole("draws", draws, 2)
     replays = default_replays(draws) if replays is None else checks.whole("replays", replays, 2)
+    check_draws(game, max(draws, replays, repeats))
+    checks.fits(16 * repeats * game.n_rounds, f"{repeats:,} repeats of {game.n_rounds:,} rounds", "use fewer repeats")
     seed, options = checks.whole("seed", seed), dict(options or {})
     chosen, unused = settings.expand(DEFAULT_SAMPLERS if samplers is None else samplers, options, label_all=False)
     proposal_problems = settings.proposal_problems(chosen, game.n_rounds)

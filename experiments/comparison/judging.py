@@ -13,6 +13,7 @@ from continuum.samplers.base import lives_through_game
 from continuum.samplers.replay import Replayed
 from experiments.problems import Problem
 from experiments.support.parallel import reason
+from finite.core import checks
 from finite.core.streams import RngLike
 
 PASS, FAIL, OTHER_LAW = "pass", "fail", "another law"
@@ -65,6 +66,11 @@ class Judgement:
 def default_replays(draws: int) -> int:
     """How many games a living sampler replays where a plain one makes that many draws."""
     return max(min(draws, _LEAST_REPLAYS), draws // _DRAWS_PER_REPLAY)
+
+
+def check_draws(problem: Problem, draws: int) -> None:
+    """Refuse before any work a number of draws that no sampler could be judged on."""
+    checks.fits(16 * draws * (problem.max_shifts + 1), f"{draws:,} draws from {problem.name}", "use fewer")
 
 
 def judge_on(

@@ -1,7 +1,7 @@
 """``score``: hold samplers against the laws of named problems, without playing the rounds between."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from continuum.samplers.base import lives_through_game
 from experiments.comparison import conclusions, equal_time, identity, settings
-from experiments.comparison.judging import Judgement, default_replays, judge, laws_table
+from experiments.comparison.judging import Judgement, check_draws, default_replays, judge, laws_table
 from experiments.comparison.settings import Setting
 from experiments.problems import PROBLEMS, Problem, problem
 from experiments.results import Results, new_manifest
@@ -82,6 +82,8 @@ def _problems(given: Any) -> list[Problem]:
 def _rounds(game: Problem, given: int | Iterable[int] | None) -> list[int]:
     if given is None:
         return sorted({max(game.n_rounds // _EARLY, 1), game.n_rounds})
+    if isinstance(given, range) and len(given) > game.n_rounds:
+        given = max(given[0], given[-1], game.n_rounds + 1)  # refused below, without listing them
     rounds = sorted({checks.whole("each round", t, 1) for t in (given if isinstance(given, Iterable) else [given])})
     if not rounds:
         raise ValueError("rounds is empty; leave it out for an early round and the last one")
@@ -150,7 +152,9 @@ def score(
     if seconds_per_draw is not None:
         seconds_per_draw = checks.real("seconds_per_draw", seconds_per_draw, 0, above=True)
     chosen, games = _settings(samplers, options, seconds_per_draw is not None), _problems(problems)
-    rounds = list(rounds) if isinstance(rounds, Iterable) else rounds
+    rounds = list(rounds) if isinstance(rounds, Iterator) else rounds
+    for game in games:
+        check_draws(game, max(draws, replays))
     laws = [(game, t) for game in games for t in _rounds(game, rounds)]
     proposal_problems = settings.proposal_problems(chosen, games[0].n_rounds)
 
@@ -172,7 +176,8 @@ def score(
     }
     manifest = new_manifest("score", configuration, study=None, proposal_problems=proposal_problems)
     path = None if folder is None else begin(folder, manifest)
-    records = run_stored(path, _measure, work, jobs, scheduler, progress)
+    users = {key for key, job in work.items() if job.setting.is_users}
+    records = run_stored(path, _measure, work, jobs, scheduler, progress, users=users)
 
     summary = laws_table([_row(job, records[key]) for key, job in work.items()], proposal_problems)
     manifest["conclusion"] = conclusions.of_score(summary)

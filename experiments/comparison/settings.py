@@ -1,6 +1,7 @@
 """The rows of a comparison: each sampler, once for each combination of the values that its options were given."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,7 +14,9 @@ from experiments import catalogue, plugins
 from experiments.catalogue.samplers import option_name
 from experiments.support.names import known
 from experiments.support.specs import Spec, read_spec
+from finite.core.checks import SizeLimitError
 
+_MOST_ROWS = 10_000
 #: Not a sampler: exact draws at the rate that tunes itself.
 ADAHEDGE = "adahedge"
 #: Names, sampler objects, or a mapping from labels to either.
@@ -35,6 +38,11 @@ class Setting:
     @property
     def is_adahedge(self) -> bool:
         return isinstance(self.source, str) and self.source == ADAHEDGE
+
+    @property
+    def is_users(self) -> bool:
+        """Whether it may run a user's code, as any ready object may."""
+        return not isinstance(self.source, str) or ".py:" in self.describe()
 
     @property
     def option_names(self) -> tuple[str, ...]:
@@ -87,7 +95,14 @@ def _listed(samplers: Samplers) -> list[Setting]:
     return [_setting(given, None) for given in samplers]
 
 
+def _check_count(rows: int) -> None:
+    if rows > _MOST_ROWS:
+        raise SizeLimitError(f"the options make {rows:,} settings, past the limit of {_MOST_ROWS:,}; give fewer values")
+
+
 def _values(key: str, given: Any) -> list[Any]:
+    if isinstance(given, range | np.ndarray):
+        _check_count(len(given))
     values = list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]
     if not values:
         raise ValueError(f"the option {key} needs at least one value")
@@ -108,6 +123,7 @@ def _axes(setting: Setting, options: Mapping[str, Any]) -> dict[str, str]:
 
 def _variants(setting: Setting, options: Mapping[str, Any], label_all: bool) -> list[Setting]:
     values = {name: _values(key, options[key]) for name, key in _axes(setting, options).items()}
+    _check_count(math.prod(map(len, values.values())))
     variants = []
     for combination in itertools.product(*values.values()):
         chosen = dict(zip(values, combination))

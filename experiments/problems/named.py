@@ -16,12 +16,22 @@ from finite.core import checks
 from finite.core.jit import Floats
 
 _LEAST = {"rounds": 1, "actions": 2, "pieces": 1, "steps": 1, "seed": 0, "max_shifts": 0}
+_BYTES_PER_LOSS = 600  # besides its values
+_NEW_LOSS_EACH_ROUND = ("staircase", "new-breaks")
 
 
 class _Game(NamedTuple):
     losses: list[PiecewiseConstant]
     max_shifts: int
     table: LossTable | None = None
+
+
+def _check_size(name: str, parameters: dict[str, Any]) -> None:
+    """``parameters`` holds all of the builder's. Most problems repeat one loss, and keep only a pointer for a round."""
+    pieces = max(parameters.get("pieces", 5), parameters.get("steps", 0), parameters["max_shifts"] + 1)
+    one_loss = _BYTES_PER_LOSS + 16 * pieces * parameters.get("actions", 3)
+    per_round = one_loss if name in _NEW_LOSS_EACH_ROUND else 24
+    checks.fits(one_loss + parameters["rounds"] * per_round, f"the problem {name}", "make it smaller")
 
 
 def _favouring(actions: Any, n_actions: int, low: float = 0.1, high: float = 0.9) -> Floats:
@@ -147,5 +157,8 @@ def problem(name: str, **parameters: Any) -> Problem:
     label = str(Spec(spec.name, parameters))
     eta = parameters.pop("eta", None)
     builder = _BUILDERS[spec.name]
+    arguments = inspect.signature(builder).bind(**parameters)
+    arguments.apply_defaults()
+    _check_size(spec.name, arguments.arguments)
     game = builder(**parameters)
     return Problem(label, game.losses, game.max_shifts, eta, inspect.getdoc(builder) or "", game.table)

@@ -1,145 +1,100 @@
-"""Worker processes on this machine.
+"""Worker processes on this machine, run by loky.
 
-Workers are started for one list of jobs and ended after it, so none holds code from before a user's edit. Each has one
-job at a time, so a death is blamed on the right one. Each ends itself when its pipe closes, so none outlives us.
+Workers are started for one list of jobs and ended after it, so none holds code from before a user's edit. A pool fails
+all its jobs when one of its processes dies, so each worker is a pool of its own and has one job at a time.
 """
 
 import contextlib
 import os
 import pickle
-import queue
-import subprocess
+import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Generator, Sequence
-from typing import IO, Any
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
 
 import cloudpickle
+import psutil
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from experiments.support.jobs import WORKER_DIED, Failure, attempt, reason
 
-# Ctrl-C reaches every process of the terminal. The parent alone acts on it, and ends the workers.
-_START = """
-import signal, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN)
-sys.path[:] = sys.argv[1:]
-from experiments.support.processes import serve
-serve()
-"""
-_READY = b"ready for jobs\n"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-_LENGTH_BYTES = 8
+_POLL_SECONDS = 0.2  # on Windows, a wait with no time limit ignores Ctrl-C
 
 
-def _send(pipe: IO[bytes], message: bytes) -> None:
-    pipe.write(len(message).to_bytes(_LENGTH_BYTES) + message)
-    pipe.flush()
-
-
-def _receive(pipe: IO[bytes]) -> bytes:
-    length = int.from_bytes(pipe.read(_LENGTH_BYTES))
-    message = pipe.read(length)
-    if not message or len(message) < length:
-        raise EOFError
-    return message
-
-
-def serve() -> None:
-    """A worker's life. It takes the standard streams for its pipes; what a job prints goes to standard error."""
-    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+def serve(parent: int | None = None) -> None:
+    """Make this process a worker: it leaves Ctrl-C to its parent, prints to standard error, and ends with it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
-    waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_end_with, args=(parent or os.getppid(),), daemon=True).start()
 
-    def listen() -> None:
-        try:
-            while True:
-                waiting.put(_receive(requests))
-        finally:
-            os._exit(0)  # even in the middle of a job
 
-    threading.Thread(target=listen, daemon=True).start()
-    with contextlib.suppress(BrokenPipeError):
-        answers.write(_READY)
-        answers.flush()
-        while True:
-            answer = attempt(_answer, waiting.get())
-            sys.stdout.flush()
-            _send(answers, pickle.dumps(answer) if isinstance(answer, Failure) else answer)
-    os._exit(0)
+def _end_with(parent: int) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_POLL_SECONDS)
+    os._exit(0)  # even in the middle of a job
 
 
 def _answer(request: bytes) -> bytes:
+    """Jobs travel as bytes, so that one that cannot be unpickled fails alone and does not break the pool."""
     work, job = pickle.loads(request)
-    return cloudpickle.dumps(work(job))
+    try:
+        return cloudpickle.dumps(work(job))
+    finally:
+        sys.stdout.flush()
 
 
 class _Worker:
-    """One process, and a thread that passes each of its answers to ``answers``. None stands for its death."""
+    def __init__(self) -> None:
+        # With a safe path, a user's random.py in the current folder cannot shadow Python's while the worker starts.
+        environment = {**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ, "PYTHONSAFEPATH": "1"}
+        self.pool = ProcessPoolExecutor(1, initializer=serve, initargs=(os.getpid(),), env=environment)
+        self._started = self.pool.submit(bool)
 
-    def __init__(self, answers: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
-        self.index = -1  # of the job that it has
-        self.started = False
-        self._answers = answers
-        self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ},
-        )
-        threading.Thread(target=self._converse, daemon=True).start()
+    def give(self, work: Callable[[Any], Any], job: Any) -> Future[Any]:
+        try:
+            request = cloudpickle.dumps((work, job))
+        except Exception as error:
+            raise ValueError(f"a job cannot be sent to a worker process ({reason(error)}); use jobs=0") from error
+        return self.pool.submit(attempt, _answer, request)
 
-    def _converse(self) -> None:
-        requests, answers = self._process.stdin, self._process.stdout
-        assert requests and answers
-        with contextlib.suppress(EOFError, OSError), requests, answers:
-            self.started = any(line.endswith(_READY) for line in answers)
-            while request := self._requests.get():
-                _send(requests, request)
-                self._answers.put((self, _receive(answers)))
-        self._answers.put((self, None))
-
-    def give(self, index: int, request: bytes) -> None:
-        self.index = index
-        self._requests.put(request)
-
-    def end(self) -> None:
-        self._process.kill()
-        self._requests.put(None)
-        self._process.wait()
-
-
-def _request(work: Callable[[Any], Any], job: Any) -> bytes:
-    try:
-        return cloudpickle.dumps((work, job))
-    except Exception as error:
-        raise ValueError(f"a job cannot be sent to a worker process ({reason(error)}); use jobs=0") from error
+    def result(self, future: Future[Any]) -> Any:
+        if self._started.exception():
+            raise OSError("a worker process could not start; jobs=0 (--jobs 0) works without one")
+        try:
+            answer = future.result()
+        except BrokenProcessPool:
+            return Failure(WORKER_DIED)
+        return answer if isinstance(answer, Failure) else pickle.loads(answer)
 
 
 def in_processes(work: Callable[[Any], Any], jobs: Sequence[Any], count: int) -> Generator[tuple[int, Any], None, None]:
     """Each job's index with its result or Failure, as they finish on at most ``count`` new processes."""
-    answers: queue.SimpleQueue[tuple[_Worker, bytes | None]] = queue.SimpleQueue()
+    waiting = list(reversed(range(len(jobs))))
     workers: list[_Worker] = []
-    given = 0
+    running: dict[Future[Any], tuple[_Worker, int]] = {}
+
+    def start_next(worker: _Worker | None) -> None:
+        if worker is None:
+            workers.append(worker := _Worker())
+        index = waiting.pop()
+        running[worker.give(work, jobs[index])] = worker, index
+
     try:
-        while given < min(count, len(jobs)):
-            workers.append(_Worker(answers))
-            workers[-1].give(given, _request(work, jobs[given]))
-            given += 1
-        for _ in jobs:
-            worker, answer = answers.get()
-            index = worker.index
-            if not worker.started:
-                raise OSError("a worker process could not start; jobs=0 (--jobs 0) works without one")
-            if given < len(jobs):
-                if answer is None:
-                    worker.end()
-                    worker = _Worker(answers)
-                    workers.append(worker)
-                worker.give(given, _request(work, jobs[given]))
-                given += 1
-            yield index, Failure(WORKER_DIED) if answer is None else pickle.loads(answer)
+        for _ in range(min(count, len(jobs))):
+            start_next(None)
+        while running:
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                worker, index = running.pop(future)
+                result = worker.result(future)
+                if waiting:
+                    start_next(None if future.exception() else worker)
+                yield index, result
     finally:
         for worker in workers:
-            worker.end()
+            worker.pool.shutdown(kill_workers=True)

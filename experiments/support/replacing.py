@@ -2,6 +2,7 @@
 
 The new files are written to a hidden folder. Renaming that to ``.incoming`` is the one step at which they become the
 true ones. They are then moved into place; if a kill stops that, readers still find them, and the next writer goes on.
+All of this is done while the folder is ``locked``.
 """
 
 import os
@@ -15,6 +16,10 @@ _INCOMING = ".incoming"
 _DRAFT = ".draft-"
 
 
+class NotSettledError(OSError):
+    """A complete new file could not take the place of the old one."""
+
+
 def current(folder: Path, name: str) -> Path:
     """Where to read the folder's file of that name."""
     incoming = folder / _INCOMING / name
@@ -26,13 +31,24 @@ def settle(folder: Path) -> None:
     incoming = folder / _INCOMING
     if incoming.is_dir():
         for file in sorted(incoming.iterdir()):
-            os.replace(file, folder / file.name)
+            try:
+                os.replace(file, folder / file.name)
+            except OSError as error:
+                raise NotSettledError(
+                    f"cannot replace {folder / file.name} ({error.strerror or error}); close any program that has it "
+                    f"open. The latest results are whole: experiments.load reads them, partly from {incoming}, and "
+                    "the next command that writes here moves them into place"
+                ) from error
         incoming.rmdir()
 
 
 @contextmanager
 def replacing(folder: Path) -> Iterator[Path]:
-    """Yield an empty folder. If the block ends well, the files written there replace their namesakes in ``folder``."""
+    """Yield an empty folder. If the block ends well, the files written there replace their namesakes in ``folder``.
+
+    Raises:
+        NotSettledError: The new files count, but some are still in ``.incoming``.
+    """
     settle(folder)
     for abandoned in folder.glob(f"{_DRAFT}*"):  # by a writer that was killed
         shutil.rmtree(abandoned, ignore_errors=True)

@@ -90,6 +90,7 @@ def _place(sent: Parcel) -> Path:
             for file, content in sent.contents.items():
                 (folder / file).parent.mkdir(parents=True, exist_ok=True)
                 (folder / file).write_bytes(content)
+                os.utime(folder / file, (0, 0))  # a copy is never edited, so it must not look newly changed
             _unpacked[sent.digest] = folder
         return _unpacked[sent.digest] / original.name
 

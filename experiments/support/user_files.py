@@ -7,7 +7,9 @@ from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
 
-_INSTALLED = {"finite", "continuum", "experiments", "paper_figures"}  # even if the user's file lies in our clone
+#: In front of the name under which a ``file.py:Name`` is imported.
+PLUGIN_PREFIX = "_ctasks_plugin_"
+OUR_PACKAGES = {"finite", "continuum", "experiments", "paper_figures"}  # even if the user's file lies in our clone
 _copies: ContextVar[Mapping[Path, Path] | None] = ContextVar("copies", default=None)
 
 
@@ -44,7 +46,7 @@ def _imported(source: bytes) -> set[str]:
 def _files_of(name: str, folder: Path) -> list[Path]:
     """The files in ``folder`` that importing ``name`` may run: one module, or a whole package."""
     top, _, rest = name.partition(".")
-    if top in _INSTALLED:
+    if top in OUR_PACKAGES:
         return []
     if (folder / top / "__init__.py").is_file():
         return sorted((folder / top).rglob("*.py"))

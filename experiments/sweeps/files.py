@@ -30,6 +30,10 @@ def has_table_file(run: Mapping[str, Any]) -> bool:
     return run.get("file", "flights") != "flights"
 
 
+def runs_users_code(run: Mapping[str, Any]) -> bool:
+    return any(".py:" in str(value) for value in run.values())
+
+
 def _plugin(run: Mapping[str, Any]) -> str | None:
     """The sampler as ``file.py:Name``, if it is a user's."""
     name = read_spec(run["sampler"]).name if "sampler" in run else ""

@@ -3,12 +3,14 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from experiments.results import MANIFEST, VERSION, claim, library_versions, read_manifest, to_json, write_json
+from experiments.results import MANIFEST, VERSION, claimed, library_versions, read_manifest, to_json, write_json
+from experiments.support import user_code
 from experiments.support.parallel import Failure, Progress, run_jobs
 from finite.core.files import PathLike
 
@@ -22,14 +24,14 @@ def begin(folder: PathLike, manifest: dict[str, Any]) -> Path:
     When a study is resumed, ``manifest`` gets the libraries' versions that it began with. With no ``study``, finished
     results in the folder may be of other work, and stay readable until they are replaced.
     """
-    path = claim(folder, manifest["kind"], manifest.get("study"))
-    if (path / MANIFEST).exists():
-        earlier = read_manifest(path)
-        if manifest.get("study") is not None:
-            manifest["versions"] = earlier["versions"]
-        elif "tables" in earlier:
-            return path
-    write_json(path / MANIFEST, manifest)  # it lists no tables
+    with claimed(folder, manifest["kind"], manifest.get("study")) as path:
+        if (path / MANIFEST).exists():
+            earlier = read_manifest(path)
+            if manifest.get("study") is not None:
+                manifest["versions"] = earlier["versions"]
+            elif "tables" in earlier:
+                return path
+        write_json(path / MANIFEST, manifest)  # it lists no tables
     return path
 
 
@@ -59,6 +61,16 @@ def _checksum(record: Record) -> str:
     return hashlib.sha256(json.dumps(record).encode()).hexdigest()[:16]
 
 
+def _with_user_code(work: Callable[[Any], Mapping[str, Any]], task: tuple[Any, bool]) -> Mapping[str, Any]:
+    job, is_users = task
+    result = work(job)
+    return {**result, "user_code": user_code.loaded()} if is_users else result
+
+
+def _is_finished(record: Record) -> bool:
+    return record["status"] == "ok" and user_code.are_unchanged(record.get("user_code", {}))
+
+
 def run_stored(
     folder: PathLike | None,
     work: Callable[[Any], Mapping[str, Any]],
@@ -66,6 +78,8 @@ def run_stored(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    *,
+    users: Container[str] = (),
 ) -> dict[str, Record]:
     """Each job's record, by its identifier and in the order of ``jobs``. Only those not yet finished are run.
 
@@ -73,15 +87,21 @@ def run_stored(
     A job that raises, or kills its worker, gives ``{"status": "failed", "reason": ...}`` and is tried again next time.
     ``workers`` counts worker processes: by default one for each core, and 0 works in this process. ``scheduler`` is
     the address of a Dask scheduler to use instead. ``progress(done, total)`` is called as jobs finish.
+    ``users`` names the jobs that run a user's code. They are run again if any module of the user's has changed.
     """
     records: dict[str, Record] = {identifier: {"status": "pending"} for identifier in jobs}
     if folder is not None:
         Path(folder, "runs").mkdir(parents=True, exist_ok=True)
         records = {identifier: stored_record(folder, identifier) for identifier in jobs}
-    pending = [identifier for identifier, record in records.items() if record["status"] in ("pending", "failed")]
+    pending = [identifier for identifier, record in records.items() if not _is_finished(record)]
     versions = library_versions()
     done = len(jobs) - len(pending)
-    with closing(run_jobs(work, [jobs[key] for key in pending], workers, scheduler, isolated=True)) as finished:
+    if folder is not None:
+        for identifier in pending:  # so that an outdated record cannot be read if this call is stopped
+            if records[identifier]["status"] == "ok":
+                _file(folder, identifier).unlink(missing_ok=True)
+    tasks = [(jobs[identifier], identifier in users) for identifier in pending]
+    with closing(run_jobs(partial(_with_user_code, work), tasks, workers, scheduler, isolated=True)) as finished:
         for index, result in finished:
             if isinstance(result, Failure):
                 result = {"status": "failed", "reason": result.reason}

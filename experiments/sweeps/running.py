@@ -7,7 +7,7 @@ from typing import Any
 from experiments.results import MANIFEST, Results, new_manifest, read_manifest
 from experiments.support.parallel import Progress
 from experiments.sweeps import keys, study
-from experiments.sweeps.files import has_table_file, located
+from experiments.sweeps.files import has_table_file, located, runs_users_code
 from experiments.sweeps.one_run import Job, entropy, execute
 from experiments.sweeps.resuming import begin, run_stored
 from experiments.sweeps.tables import collect
@@ -44,7 +44,8 @@ def sweep(
     manifest = new_manifest("sweep", content, study=identity, seeds=seeds, runs=runs)
     path = begin(folder, manifest)
     work = {identifier: _job(run, base) for identifier, run in runs.items()}
-    run_stored(path, execute, work, jobs, scheduler, progress)
+    users = {identifier for identifier, run in runs.items() if runs_users_code(run)}
+    run_stored(path, execute, work, jobs, scheduler, progress, users=users)
     results = collect(path, manifest)
     results.save(path)
     return results

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ from typer.testing import CliRunner
 
 import continuum
 import experiments
+import finite
 from experiments.cli import app
 
 PLUGINS = """
@@ -92,3 +94,40 @@ def test_without_particles_the_other_samplers_run(monkeypatch):
 def test_errors_are_one_line(line, message):
     done = subprocess.run([sys.executable, "-m", "experiments", *line.split()], capture_output=True, text=True)
     assert done.returncode == 1 and not done.stdout and message in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_closed_pipe_and_a_missing_back_end_lose_nothing(folder):
+    line = "compare --problem near-tie(rounds=2) --samplers exact --draws 20 --jobs 0"
+    reader, writer = os.pipe()
+    os.close(reader)
+    environment = os.environ | {"MPLBACKEND": "no such back end"}
+    done = subprocess.run(
+        [sys.executable, "-m", "experiments", *line.split()], stdout=writer, stderr=writer, env=environment
+    )
+    os.close(writer)
+    assert done.returncode == 0 and experiments.load("results/compare").summary["status"].tolist() == ["ok"]
+    assert (folder / "results/compare/law.png").exists()
+
+
+def test_a_picture_that_fails_loses_neither_the_tables_nor_the_report(monkeypatch):
+    monkeypatch.setattr("experiments.plots.plot", lambda *arguments, **keywords: 1 / 0)
+    assert "Conclusion" in ctasks("compare losses.npy --samplers exact --draws 20 --jobs 0")
+    assert len(experiments.load("results/compare").summary) == 1
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: experiments.problem("24-pieces", rounds=10**10),
+        lambda: experiments.problem("24-pieces", pieces=10**10),
+        lambda: experiments.problem("new-breaks", rounds=10**8),
+        lambda: experiments.problem("staircase", max_shifts=10**7),
+        lambda: experiments.compare(LOSSES, repeats=10**10),
+        lambda: experiments.compare(LOSSES, options={"particles": range(1, 10**10)}),
+        lambda: experiments.score("exact", "near-tie", draws=10**10),
+        lambda: experiments.play(continuum.Hedge(2, 1), "noisy", 10**10),
+    ],
+)
+def test_oversize_arguments_are_refused_at_once(call):
+    with pytest.raises(finite.SizeLimitError):
+        call()

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
@@ -153,3 +154,28 @@ def test_a_notebook_shows_a_sweeps_parameters_and_main_results():
     row = {"run": "f00", "power": 1024.0, "status": "ok", "best_loss": 7.0, "regret": 1.23456, "bound": None}
     shown = Results(new_manifest("sweep", {}), {"summary": pd.DataFrame([row])})._repr_html_()
     assert re.findall("<t[hd]>(.*)</t[hd]>", shown) == ["power", "status", "regret", "1024", "ok", "1.23"]
+
+
+def test_a_refused_rename_says_that_the_new_results_stand(tmp_path, monkeypatch):
+    def refusing(source, target, real=os.replace):
+        if target == tmp_path / "summary.csv":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        real(source, target)
+
+    results(100).save(tmp_path)
+    (tmp_path / "law.png").touch()
+    monkeypatch.setattr(os, "replace", refusing)
+    with pytest.raises(OSError, match="summary.csv .* The latest results are whole"):
+        results(200).save(tmp_path)
+    assert values(tmp_path) == {200} and not (tmp_path / "law.png").exists()
+
+
+def test_writers_and_readers_of_one_folder_never_mix(tmp_path, monkeypatch):
+    monkeypatch.setattr("experiments.results.library_versions", dict)
+
+    def write_and_read(value):
+        results(value).save(tmp_path)
+        return values(tmp_path)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(len(found) == 1 for found in pool.map(write_and_read, range(12)))

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -163,3 +165,33 @@ def test_a_cluster_finds_what_this_process_does():
     there, here = (experiments.load(name).summary.drop(columns=TIMES) for name in ("there", "here"))
     pd.testing.assert_frame_equal(there, here)
     assert there["verdict"].tolist() == ["pass", "fail"]
+
+
+@pytest.mark.parametrize("command", ["score", "sweep"])
+def test_a_verdict_is_reused_only_while_all_the_users_code_is_unchanged(command, folder, monkeypatch):
+    """The plugin reaches a package elsewhere by a computed name, which reading its source would not show."""
+    (folder / "elsewhere/my_lab").mkdir(parents=True)
+    (folder / "elsewhere/my_lab/__init__.py").write_text("from .core import HEAT")
+    source = PLUGINS.replace("self.heat), size", "__import__('my_' + 'lab').HEAT), size")
+    (folder / "mine.py").write_text(source)
+    monkeypatch.syspath_prepend(folder / "elsewhere")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def verdict(heat=None, reload=True):
+        if heat:
+            (folder / "elsewhere/my_lab/core.py").write_text(f"HEAT = {heat}")
+        for name in ("my_lab", "my_lab.core") if reload else ():
+            sys.modules.pop(name, None)
+        steps, names = [], ["mine.py:Heated", "exact"]
+        common = {"jobs": 0, "progress": lambda done, _: steps.append(done)}
+        if command == "score":
+            found = experiments.score(names, "near-tie(eta=50)", 100, rounds=3, folder="out", **common)
+        else:
+            grid = {"sampler": names, "problem": "near-tie(eta=50)", "rounds": 3, "measure": 100}
+            found = experiments.sweep({"grid": grid}, "out", **common)
+        return found.summary["verdict"][0], len(steps)
+
+    assert verdict(1) == ("pass", 2)
+    assert verdict(reload=False) == ("pass", 0)
+    assert verdict(0.1, reload=False) == ("pass", 1)  # the old code is still in memory
+    assert verdict() == ("fail", 1)

@@ -121,3 +121,12 @@ def test_a_plugin_takes_parameters_and_follows_the_modules_beside_it(folder):
         load_plugin("a/mine.py:ready", spec=2)
     with pytest.raises(ValueError, match=r"Mine\(sepc=2\) failed"):
         load_plugin("a/mine.py:Mine", sepc=2)
+
+
+def test_a_plugins_compiled_functions_are_cached_apart_from_a_plain_imports(folder):
+    source = "import numba, its_size\n@numba.njit(cache=True)\ndef size(): return its_size.SIZE"
+    (folder / "jitted.py").write_text(source)
+    for size in (1, 22):
+        (folder / "its_size.py").write_text(f"SIZE = {size}")
+        assert load_plugin("jitted.py:size")() == size
+    assert list(folder.rglob("*.nbi")) and not list(folder.glob("__pycache__/*.nbi"))
