@@ -1,7 +1,6 @@
 """The rules of docs/contributing.md on who may use what."""
 
 import ast
-import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -16,7 +15,6 @@ SHUNNED = {
 }
 #: How forecasters are saved and loaded; and what Python's named tuples offer.
 SHARED_PRIVATE_NAMES = {"_record", "_restore", "_settings", "_rng", "_replace", "_asdict", "_fields", "_make"}
-RELEASED = dict(line.split(":") for line in (ROOT / "tests/stored/released_names.txt").read_text().splitlines())
 
 
 def modules(folder):
@@ -107,12 +105,6 @@ def test_games_and_comparisons_single_out_no_sampler():
 @pytest.mark.parametrize("package", ORDER)
 def test_every_module_says_what_it_is_for(package):
     assert not [module for module, tree in modules(package) if not ast.get_docstring(tree)]
-
-
-def test_released_import_paths_still_work():
-    for path, names in RELEASED.items():
-        module = importlib.import_module(path)
-        assert not [name for name in names.split() if not hasattr(module, name)], path
 
 
 @pytest.mark.parametrize(

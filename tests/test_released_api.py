@@ -1,13 +1,15 @@
-"""Programs written against the first release keep working, and the forecasters that it saved go on as they would have.
+"""Programs written against a release keep working, and what it saved or pickled goes on as it would have.
 
-Each line of stored/released_interface.txt is one use of that release: a call with its arguments ("?" marks an optional
-one, "*" the start of the keywords), attributes to read, a tuple to unpack, or a command's flags ("=" takes a value).
-That release also wrote stored/v1-games, four rounds into each game, and what it expected to lose in the next four.
-Neither is ever regenerated.
+Each line of a release's interface file is one use of it: a call with its arguments ("?" marks an optional one, "*" the
+start of the keywords), attributes to read, a tuple to unpack, or a command's flags ("=" takes a value). Its file of
+names lists what each module offered. Release 0.1 also wrote stored/v1-games, and 0.2 stored/0.2/objects.pickle: games
+after four rounds, with what they lost in the next four. None of these is ever regenerated.
 """
 
+import importlib
 import inspect
 import json
+import pickle
 import pkgutil
 from pathlib import Path
 
@@ -25,12 +27,23 @@ from paper_figures.__main__ import app as figures
 from quadrature import LOSS
 
 STORED = Path(__file__).parent / "stored"
-USES = [line.split() for line in (STORED / "released_interface.txt").read_text().splitlines()]
+INTERFACES = ["released_interface.txt", "0.2/interface.txt"]
+NAMES = ["released_names.txt", "0.2/names.txt"]
 FUTURES = json.loads((STORED / "v1-games/expected.json").read_text())
 
 
-def uses(kind):
-    return {name: words for verb, name, *words in USES if verb == kind}
+@pytest.fixture(params=INTERFACES)
+def uses(request):
+    lines = [line.split() for line in (STORED / request.param).read_text().splitlines()]
+    return lambda kind: {name: words for verb, name, *words in lines if verb == kind}
+
+
+@pytest.mark.parametrize("release", NAMES)
+def test_every_import_path_still_works(release):
+    for line in (STORED / release).read_text().splitlines():
+        path, names = line.split(":")
+        module = importlib.import_module(path)
+        assert not [name for name in names.split() if not hasattr(module, name)], path
 
 
 def can_be_called_as_before(function, words):
@@ -48,7 +61,7 @@ def can_be_called_as_before(function, words):
     return all(name == given for name, given in bound.arguments.items())
 
 
-def test_every_call_still_fits():
+def test_every_call_still_fits(uses):
     calls = uses("call")
     assert len(calls) > 200
     assert not [name for name, words in calls.items() if not can_be_called_as_before(pkgutil.resolve_name(name), words)]
@@ -92,7 +105,7 @@ def load(name):
     return package.load(STORED / f"v1-games/{name}.npz", **PASSED_AGAIN.get(name, {}))
 
 
-def test_every_attribute_is_still_there():
+def test_every_attribute_is_still_there(uses):
     space = finite.ActionSpace(4, 3, finite.MaxShifts(1))
     examples = [
         *map(load, FUTURES),
@@ -113,7 +126,7 @@ def test_every_attribute_is_still_there():
         assert list(pkgutil.resolve_name(name)._fields) == fields
 
 
-def test_every_flag_is_still_taken():
+def test_every_flag_is_still_taken(uses):
     ctasks = typer.main.get_command(app)
     commands = {**ctasks.commands, "ctasks": ctasks, "figures": typer.main.get_command(figures)}
     for name, flags in uses("flags").items():
@@ -124,13 +137,32 @@ def test_every_flag_is_still_taken():
         assert not set(flags) - taken, name
 
 
+def finite_loss(t):
+    return (np.arange(12).reshape(4, 3) * (t + 2) % 7) / 6
+
+
+def continuum_loss(t):
+    return continuum.PiecewiseConstant([0, 0.2, 0.3 + t / 20, 0.9, 1], finite_loss(t))
+
+
+@pytest.mark.filterwarnings("ignore::continuum.DegeneracyWarning")
+def test_released_pickles_go_on_as_they_would_have():
+    stored = pickle.loads((STORED / "0.2/objects.pickle").read_bytes())
+    for name, (f, future) in stored["games"].items():
+        played = []
+        for loss in map(continuum_loss, range(4, 8)):
+            played.append(loss.of(f.act()))
+            f.update(loss)
+        assert played == pytest.approx(future, rel=1e-9), name
+    for law, log_normalizer in stored["laws"]:
+        assert law.log_normalizer == pytest.approx(log_normalizer, rel=1e-12)
+
+
 def go_on(f, rounds):
     """Play these rounds, and return the loss that ``f`` expected in each."""
     expected = []
     for t in rounds:
-        loss = (np.arange(12).reshape(4, 3) * (t + 2) % 7) / 6
-        if isinstance(f, continuum.Forecaster):
-            loss = continuum.PiecewiseConstant([0, 0.2, 0.3 + t / 20, 0.9, 1], loss)
+        loss = continuum_loss(t) if isinstance(f, continuum.Forecaster) else finite_loss(t)
         played = f.act()
         expected.append(f.expected_loss(loss))
         f.update(f.loss(played, loss) if f.feedback == "bandit" else loss)
