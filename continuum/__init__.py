@@ -4,16 +4,19 @@ Describe losses with :class:`PiecewiseConstant`, and play :class:`Hedge` with on
 ``__all__`` are the public interface; submodules are not.
 """
 
-from continuum.bandit import Bandit
-from continuum.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
-from continuum.comparators import best
-from continuum.draws import Draws, SamplingError
-from continuum.forecaster import Forecaster
-from continuum.hedge import Hedge
+from continuum._moved import MOVED
+from continuum.forecasters.bandit import Bandit
+from continuum.forecasters.base import Forecaster
+from continuum.forecasters.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
+from continuum.forecasters.hedge import Hedge
+from continuum.forecasters.saving import load
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
+from continuum.law.best import best
 from continuum.measurement import Estimate, Measurement, SamplerReport, check_sampler, measure
-from continuum.proposals.check import ProposalReport, check_proposal
+from continuum.measurement.proposal_check import ProposalReport, check_proposal
+from continuum.model.draws import Draws, SamplingError
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.step import StepFunction
 from continuum.proposals.guided import Guided
 from continuum.proposals.prior import Prior
 from continuum.proposals.protocol import Past, Proposal
@@ -28,8 +31,7 @@ from continuum.samplers.replay import Replayed
 from continuum.samplers.resample_move import ResampleMove
 from continuum.samplers.smc import RESAMPLING_SCHEMES, SMC, DegeneracyWarning, Population
 from continuum.samplers.tempered import Tempered
-from continuum.saving import load
-from continuum.step import StepFunction
+from finite.core.moved import keep_working
 
 __all__ = [
     "Bandit", "Chains", "DegeneracyWarning", "Discretized", "Draws", "Estimate", "Exact", "FollowTheLeader",
@@ -39,3 +41,5 @@ __all__ = [
     "SamplingError", "StepFunction", "Tempered", "Uniform", "best", "check_proposal", "check_sampler", "load",
     "measure", "move",
 ]  # fmt: skip
+
+keep_working(MOVED)

@@ -4,7 +4,11 @@ The names in ``__all__`` are the public interface. They load on first use, so th
 """
 
 import importlib
+import runpy
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from experiments._moved import MOVED
 
 if TYPE_CHECKING:
     from experiments.comparison import compare, score
@@ -59,3 +63,7 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+# Run by its path, since importing it would import all of finite, and with that Numba.
+runpy.run_path(str(Path(__file__).parents[1] / "finite/core/moved.py"))["keep_working"](MOVED)

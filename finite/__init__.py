@@ -4,12 +4,14 @@ Build an :class:`ActionSpace` from a constraint, then play a forecaster such as 
 ``__all__`` are the public interface; submodules are not.
 """
 
+from finite._moved import MOVED
 from finite._trellis.build import NoLegalVectorError
 from finite.bandit import Bandit, HighProbabilityBandit
 from finite.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
 from finite.comparators import Comparator, best_sequence
 from finite.constraints import Automaton, Budget, Coherence, Constraint, Escalation, MaxShifts, MinLength, Subset
 from finite.core.checks import SizeLimitError
+from finite.core.moved import keep_working
 from finite.core.rounding import RoundingWarning
 from finite.core.store import SavedFileError
 from finite.core.threads import threads
@@ -27,3 +29,5 @@ __all__ = [
     "HighProbabilityBandit", "MaxShifts", "MinLength", "NoLegalVectorError", "RoundingWarning", "SavedFileError",
     "SizeLimitError", "Subset", "Uniform", "best_sequence", "load", "threads",
 ]  # fmt: skip
+
+keep_working(MOVED)

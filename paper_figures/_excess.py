@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import continuum
-from continuum.samplers import claims
+from continuum.forecasters import guarantees
 from continuum.samplers.base import checked_draws, draw, lives_through_game
 from continuum.samplers.replay import replay
 from experiments import Problem
@@ -58,7 +58,7 @@ class Reference:
         game = self.game
         if game.eta is not None:
             return game.rates()
-        return [claims.tuned_rate(sampler, game.n_actions, game.max_shifts, game.n_rounds)] * (game.n_rounds + 1)
+        return [guarantees.tuned_rate(sampler, game.n_actions, game.max_shifts, game.n_rounds)] * (game.n_rounds + 1)
 
     def excess(self, sampler: Any, runs: int, rng: np.random.Generator) -> Floats:
         """``(n, runs)``: for independent runs, each round's loss less the ideal forecaster's expected loss."""

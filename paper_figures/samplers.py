@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from continuum.samplers import claims
+from continuum.forecasters import guarantees
 from continuum.samplers.base import lives_through_game
 from experiments import Problem
 from experiments.plots import style
@@ -95,7 +95,7 @@ def _own_bound(sampler: Any, reference: Reference) -> float:
     if isinstance(game.eta, str):
         return math.nan
     eta = reference.rates(sampler)[0]
-    bound = claims.regret_bound(sampler, game.n_actions, game.max_shifts, eta, game.n_rounds, None)
+    bound = guarantees.regret_bound(sampler, game.n_actions, game.max_shifts, eta, game.n_rounds, None)
     return math.nan if bound is None else bound
 
 

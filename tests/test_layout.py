@@ -1,6 +1,7 @@
 """The rules of docs/contributing.md on who may use what."""
 
 import ast
+import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 ORDER = ["finite", "continuum", "experiments", "paper_figures"]
+#: The folders of ``continuum``, from the lowest up.
+FLOORS = ["model", "law", "proposals", "samplers", "measurement", "forecasters"]
 SHUNNED = {
     "finite": {"pandas", "particles", "matplotlib", "rich", "print"},
     "continuum": {"pandas", "matplotlib", "rich", "print"},
@@ -61,6 +64,27 @@ def test_imports_run_one_way(package):
     assert not used & {*ORDER[ORDER.index(package) + 1 :], *SHUNNED.get(package, ())}
 
 
+@pytest.mark.parametrize("floor", FLOORS)
+def test_each_floor_of_continuum_imports_only_from_those_below(floor):
+    allowed = FLOORS[: FLOORS.index(floor) + 1]
+    for module, tree in modules(f"continuum/{floor}"):
+        used = {name for name in imports(tree) if name.partition(".")[0] == "continuum"}
+        assert not [name for name in used if name.partition(".")[2].partition(".")[0] not in allowed], module
+
+
+def test_continuum_has_no_loose_files():
+    found = {path.stem for path in (ROOT / "continuum").glob("*.py")}
+    found |= {path.parent.name for path in (ROOT / "continuum").glob("*/*.py")}
+    assert found == {*FLOORS, "__init__", "_moved"}
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_the_source_uses_no_moved_path(package):
+    moved = {old.replace(":", ".") for name in ORDER[:3] for old in importlib.import_module(f"{name}._moved").MOVED}
+    for module, tree in modules(package):
+        assert not [name for name in imports(tree) if {name, name.rpartition(".")[0]} & moved], module
+
+
 def test_the_core_imports_nothing_else_of_the_project():
     ours = {name for _, tree in modules("finite/core") for name in imports(tree) if name.split(".")[0] in ORDER}
     assert ours and all(name.startswith("finite.core.") for name in ours)
@@ -96,7 +120,7 @@ def test_a_law_does_not_depend_on_its_space():
 def test_games_and_comparisons_single_out_no_sampler():
     for module, tree in [
         *modules("experiments/comparison"),
-        ("hedge", ast.parse((ROOT / "continuum/hedge.py").read_bytes())),
+        ("hedge", ast.parse((ROOT / "continuum/forecasters/hedge.py").read_bytes())),
     ]:
         calls = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Call)]
         assert not [call for call in calls if call.startswith("isinstance(") and "Discretized" in call], module

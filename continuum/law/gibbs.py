@@ -12,15 +12,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from continuum import _html
-from continuum.draws import Draws
-from continuum.law._meeting import meet
-from continuum.law._next_shift import ideal_odds
+from continuum.law.conditionals import ideal_odds
+from continuum.law.forward_backward import meet
 from continuum.law.landscape import Landscape, build_landscape, energies
 from continuum.law.transform import as_draws, as_steps, to_uniforms
-from continuum.loss import PiecewiseConstant, checked_loss, merge
-from continuum.step import StepFunction, unit_points
-from finite.core import checks
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant, checked_loss, merge
+from continuum.model.step import StepFunction, unit_points
+from finite.core import checks, html
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, generator
 
@@ -62,12 +61,12 @@ class Gibbs:
         ]
         steps = pieces + self.max_shifts + self.eta * float(np.ptp(self.loss.areas, axis=1).sum())
         if (self.max_shifts + 1) * self.n_actions * steps > _QUICK:
-            return _html.table("The ideal law", rows, ["it is large, so nothing was computed to show it"])
+            return html.table("The ideal law", rows, ["it is large, so nothing was computed to show it"])
         rows += [("log W", f"{self.log_normalizer:.6g}"), ("expected loss", f"{self.expected_loss(self.loss):.6g}")]
         for task, chances in zip(_SHOWN_TASKS, self.marginals(_SHOWN_TASKS)):
             likeliest = np.argsort(-chances, kind="stable")[:3]
             rows.append((f"at task {task:g}", ", ".join(f"action {k}: {chances[k]:.1%}" for k in likeliest)))
-        return _html.table("The ideal law", rows)
+        return html.table("The ideal law", rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.loss, self.max_shifts, self.eta)

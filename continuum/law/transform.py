@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from continuum.draws import Draws
-from continuum.step import StepFunction
+from continuum.model.draws import Draws
+from continuum.model.step import StepFunction
 from finite.core.jit import Floats, Ints
 
 _EDGE = 2.0**-53  # how close to 0 or 1 a uniform may come

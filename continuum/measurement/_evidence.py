@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
-from continuum.law.on_grid import GridLaw
+from continuum.law.grid_law import GridLaw
 from continuum.law.transform import choices_made
+from continuum.model.draws import Draws
 from continuum.samplers.exact import Exact
 from finite.core.jit import Floats, Ints
 

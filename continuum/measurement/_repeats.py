@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
 from continuum.measurement._p_values import Suspicion, strongest_of_equals
+from continuum.model.draws import Draws
 from finite.core.jit import Floats
 
 _SPACING = 2.0**-53  # between neighbouring floats below 1, at most

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from continuum.draws import Draws
-from continuum.loss import PiecewiseConstant
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant
 from continuum.samplers.base import checked_sampler, lives_through_game
 from continuum.samplers.replay import Replayed
 from continuum.samplers.smc import DegeneracyWarning

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from continuum.draws import Draws
 from continuum.measurement._evidence import Evidence, probe_points
 from continuum.measurement._explanations import log_mixture_ratio
 from continuum.measurement._p_values import (
@@ -23,6 +22,7 @@ from continuum.measurement._p_values import (
     sum_among_rivals,
     uniformity,
 )
+from continuum.model.draws import Draws
 from finite.core.jit import Floats, Ints
 
 _SEGMENTS = 300_000  # of exact draws, shared out among the draws under test

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
 from continuum.measurement import _sources
+from continuum.model.draws import Draws
 from continuum.samplers.base import draw
 from continuum.samplers.replay import Replayed
 from finite.core.streams import own_generator

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
-from continuum.law.on_grid import GridLaw
+from continuum.law.grid_law import GridLaw
 from continuum.law.transform import as_steps
 from continuum.measurement import _choice_tests, _step_tests
 from continuum.measurement._certificate import certified_distance, lower_limit
@@ -17,6 +16,7 @@ from continuum.measurement._p_values import Suspicion
 from continuum.measurement._repeats import repeated_shifts
 from continuum.measurement._telling import problems_in_words
 from continuum.measurement.report import Finding, SamplerReport
+from continuum.model.draws import Draws
 from finite.core.jit import Floats
 
 #: How the chance of a false alarm is shared out. Where several tests fail beyond doubt, they are listed in this order.

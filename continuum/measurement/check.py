@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from continuum.draws import Draws, SamplingError
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
 from continuum.measurement import _sources
 from continuum.measurement._verdict import judge
 from continuum.measurement.report import LEVEL, SamplerReport
+from continuum.model.draws import Draws, SamplingError
+from continuum.model.loss import PiecewiseConstant
 from continuum.samplers.base import checked_law, draw
 from finite.core import checks
 from finite.core.streams import RngLike, generator, own_generator

@@ -13,20 +13,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from continuum import _html
-from continuum.draws import Draws
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
 from continuum.measurement import _sources
 from continuum.measurement._evidence import telling_points
 from continuum.measurement._timing import Timed, timed_draws
 from continuum.measurement._upper_bound import reason_to_doubt, shortfalls
 from continuum.measurement._verdict import judge
 from continuum.measurement.report import shown
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.step import unit_points
 from continuum.samplers.base import checked_law
 from continuum.samplers.exact import Exact
-from continuum.step import unit_points
-from finite.core import checks
+from finite.core import checks, html
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, generator, own_generator
 
@@ -109,7 +108,7 @@ class Measurement:
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        return _html.table(f"Measurement of {self.size:,} draws", self._rows(), self._remarks())
+        return html.table(f"Measurement of {self.size:,} draws", self._rows(), self._remarks())
 
 
 def _mean(values: ArrayLike) -> Estimate:

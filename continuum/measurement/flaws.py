@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
+from continuum.model.draws import Draws
 from continuum.samplers.base import checked_law
 from continuum.samplers.exact import Exact
 from finite.core import checks

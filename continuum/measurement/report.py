@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from continuum import _html
 from continuum.measurement._evidence import choice_name
+from finite.core import html
 from finite.core.jit import Floats
 
 #: A right sampler fails with at most this chance, all tests and laws together.
@@ -83,4 +83,4 @@ class SamplerReport:
         rows = [(test.name, f"p {shown(test.p_value)}") for test in self.tests]
         if self.laws:
             rows = [(f"the {name} law", report._headline()) for name, report in self.laws.items()]
-        return _html.table(f"The sampler {self._headline()}", rows, self._remarks())
+        return html.table(f"The sampler {self._headline()}", rows, self._remarks())

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from continuum.draws import SamplingError
 from continuum.law import Gibbs
+from continuum.model.draws import SamplingError
 from finite.core.jit import Floats, Ints
 
 Move = tuple[Ints, Floats, Floats]

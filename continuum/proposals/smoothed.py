@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuum.draws import SamplingError
 from continuum.law import Gibbs
+from continuum.model.draws import SamplingError
 from continuum.proposals.extension import Extender, Records, roots
 from continuum.proposals.protocol import Past
 from finite.core.jit import Floats, Ints

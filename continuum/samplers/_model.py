@@ -20,8 +20,8 @@ import numpy as np
 import particles
 from particles import resampling
 
-from continuum.draws import Draws, SamplingError
 from continuum.law import Gibbs
+from continuum.model.draws import Draws, SamplingError
 from continuum.proposals.extension import Extender, Records, roots
 from continuum.proposals.smoothed import Smoothed
 from continuum.samplers._runs import collapse

@@ -13,7 +13,7 @@ import particles
 from particles import mcmc, resampling, rqmc
 from scipy.stats import qmc
 
-from continuum.draws import Draws, SamplingError
+from continuum.model.draws import Draws, SamplingError
 from continuum.samplers._model import Segments
 from continuum.samplers._runs import Runs, blank_runs
 from finite.core.jit import Floats, Ints, kernel

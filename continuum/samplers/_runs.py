@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuum.draws import SamplingError
+from continuum.model.draws import SamplingError
 from continuum.proposals.extension import Extender, roots
 from continuum.samplers.population import Population
 from finite.core.jit import Floats, Ints

@@ -9,9 +9,9 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant
 from continuum.samplers import watching
 from finite.core import checks
 from finite.core.jit import Floats, Ints

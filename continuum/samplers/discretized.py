@@ -9,12 +9,12 @@ most ``m epsilon / 2`` in a round.
 from dataclasses import dataclass
 from typing import ClassVar
 
-from continuum._grid import checked_epsilon, grid
-from continuum.draws import Draws
-from continuum.game_law import GameLaw
 from continuum.law import Gibbs
-from continuum.law.on_grid import GridLaw
-from continuum.loss import PiecewiseConstant
+from continuum.law.game_law import GameLaw
+from continuum.law.grid import checked_epsilon, grid
+from continuum.law.grid_law import GridLaw
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant
 from continuum.samplers.base import allocate, checked_law
 from finite import bounds
 from finite.core.interrupts import checkpoint

@@ -16,11 +16,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
+from continuum.law.envelope import CALL_COST, Table, build_table
+from continuum.law.envelope_trial import attempt, trial_cost
 from continuum.law.landscape import Landscape
-from continuum.samplers._backward import attempt, trial_cost
-from continuum.samplers._envelope import CALL_COST, Table, build_table
+from continuum.model.draws import Draws
 from continuum.samplers.base import allocate
 from finite.core.checks import SizeLimitError
 from finite.core.interrupts import checkpoint

@@ -13,15 +13,14 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from continuum import _html
-from continuum.draws import Draws
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant
 from continuum.samplers import _paths
 from continuum.samplers.base import State, allocate, checked_law
 from continuum.samplers.moves import Mover, check_fit, sweep_cost
 from continuum.samplers.states import unpacked
-from finite.core import checks
+from finite.core import checks, html
 from finite.core.jit import Floats, Ints, Seeds
 from finite.core.streams import RngLike, generator, seeds
 from finite.core.threads import spread
@@ -82,7 +81,7 @@ class Chains:
             (f"chain {i}", f"mean loss {losses.mean():.6g}, {acceptance:.0%} of moves accepted")
             for i, (losses, acceptance) in enumerate(zip(self.losses, self.move_acceptance))
         ]
-        return _html.table(repr(self), rows)
+        return html.table(repr(self), rows)
 
     @property
     def posterior(self) -> dict[str, NDArray[Any]]:

@@ -14,12 +14,12 @@ from typing import overload
 
 import numpy as np
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
+from continuum.model.draws import Draws
+from continuum.model.step import StepFunction
 from continuum.samplers import _paths
 from continuum.samplers._sweep import sweep_rows
 from continuum.samplers.base import checked_law
-from continuum.step import StepFunction
 from finite.core import checks
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, Seeds

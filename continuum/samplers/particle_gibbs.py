@@ -13,9 +13,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant
 from continuum.proposals.guided import Guided
 from continuum.proposals.protocol import Proposal, checked_proposal
 from continuum.samplers.base import State, checked_law

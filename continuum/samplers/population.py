@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from continuum.draws import Draws
+from continuum.model.draws import Draws
 from finite.core.jit import Floats, Ints
 
 

@@ -11,11 +11,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from continuum.comparators import best
-from continuum.draws import Draws, SamplingError
 from continuum.law import Gibbs
+from continuum.law.best import best
 from continuum.law.landscape import Landscape
-from continuum.loss import PiecewiseConstant
+from continuum.model.draws import Draws, SamplingError
+from continuum.model.loss import PiecewiseConstant
 from continuum.samplers import _paths
 from continuum.samplers.base import allocate, checked_law
 from finite.core import checks

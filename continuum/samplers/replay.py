@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from continuum.draws import Draws
-from continuum.game_law import GameLaw
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant, checked_loss
-from continuum.running import RunningLoss
+from continuum.law.game_law import GameLaw
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant, checked_loss
+from continuum.model.running import RunningLoss
 from continuum.samplers.base import LivingSampler, allocate, checked_draws, checked_law, lives_through_game
 from continuum.samplers.states import checked_state
 from finite.core import checks

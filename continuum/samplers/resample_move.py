@@ -15,9 +15,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from continuum.draws import Draws, SamplingError
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant, checked_loss
+from continuum.model.draws import Draws, SamplingError
+from continuum.model.loss import PiecewiseConstant, checked_loss
 from continuum.samplers import _paths
 from continuum.samplers.base import State, checked_law
 from continuum.samplers.moves import Mover, check_fit

@@ -17,8 +17,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
+from continuum.model.draws import Draws
 from continuum.proposals.guided import Guided
 from continuum.proposals.protocol import Proposal, checked_proposal, claim, prepared
 from continuum.samplers._runs import Runs, run_together

@@ -13,8 +13,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from continuum.draws import Draws, SamplingError
 from continuum.law import Gibbs
+from continuum.model.draws import Draws, SamplingError
 from continuum.samplers import _paths
 from continuum.samplers.base import allocate, checked_law
 from continuum.samplers.moves import Mover, sweep_cost

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from continuum.samplers import claims
+from continuum.forecasters import guarantees
 from continuum.samplers.base import lives_through_game
 from experiments.comparison import conclusions, playing, settings, tables
 from experiments.comparison.judging import Judgement, check_draws, default_replays, judge, laws_table
@@ -60,7 +60,7 @@ def _judge(player: Player, law: _Law, stream: int, draws: int, replays: int) -> 
     if player.setting.is_adahedge:
         game = game if game.eta == SELF_TUNED else replace(game, eta=SELF_TUNED)
     elif law.name == "last" and game.eta is None:
-        own_rate = claims.tuned_rate(sampler, game.n_actions, game.max_shifts, n)
+        own_rate = guarantees.tuned_rate(sampler, game.n_actions, game.max_shifts, n)
         sampler = sampler if own_rate == game.rates()[0] else AtOwnRate(sampler, own_rate)
     size = replays if lives_through_game(sampler) else draws
     return judge(sampler, game, n - 1, size, player.rng(n + stream))

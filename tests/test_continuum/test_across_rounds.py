@@ -13,8 +13,8 @@ import continuum
 import experiments
 import finite
 from continuum import Draws, Exact, Gibbs, Metropolis, PiecewiseConstant, Replayed, ResampleMove
-from continuum.game_law import GameLaw
-from continuum.running import RunningLoss
+from continuum.law.game_law import GameLaw
+from continuum.model.running import RunningLoss
 from continuum.samplers.moves import Mover
 from continuum.samplers.replay import pick_from_each, replay
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 import continuum
-from continuum import SMC, Gibbs, Guided, Hedge, PiecewiseConstant, bounds
-from continuum.samplers import claims
+from continuum import SMC, Gibbs, Guided, Hedge, PiecewiseConstant
+from continuum.forecasters import bounds, guarantees
 
 from quadrature import LOSS, OTHER, normalizer, random_loss
 
@@ -113,7 +113,7 @@ def test_regret_stays_under_every_bound_in_every_round(rate, opponent, n_actions
         paid += f.expected_loss(loss)
         f.update(loss)
         regret = paid - continuum.best(f.law.loss, m)[1]
-        in_advance = claims.regret_bound(f.sampler, n_actions, m, f.eta if rate else None, t + 1)
+        in_advance = guarantees.regret_bound(f.sampler, n_actions, m, f.eta if rate else None, t + 1)
         assert regret - 1e-9 <= f.sharp_bound() <= f.bound() <= in_advance
 
 

@@ -131,7 +131,7 @@ def test_bad_draws_and_missing_methods_are_named():
 
 
 def test_a_sampler_that_does_not_ask_for_the_loss_costs_no_merge(monkeypatch):
-    monkeypatch.setattr(continuum.running.RunningLoss, "merged", property(lambda self: pytest.fail("merged")))
+    monkeypatch.setattr(continuum.model.running.RunningLoss, "merged", property(lambda self: pytest.fail("merged")))
     f = Hedge(3, 2, eta=1, sampler=Reweighted(), rng=0)
     assert len(play(f, range(5))) == f.rounds == 5
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import continuum
 from continuum import Draws, Gibbs, Hedge, PiecewiseConstant
 from continuum.measurement.check import check_sampler
-from continuum.running import RunningLoss
-from continuum.samplers.old_table import OldTable
+from continuum.model.running import RunningLoss
+from continuum.samplers.table_reuse import OldTable
 
 import quadrature
 from quadrature import LOSS, OTHER, random_loss

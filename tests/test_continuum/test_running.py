@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import continuum
-from continuum.game_law import GameLaw, running_loss
-from continuum.running import CAPACITIES, RunningLoss
+from continuum.law.game_law import GameLaw, running_loss
+from continuum.model.running import CAPACITIES, RunningLoss
 
 from quadrature import LOSS, OTHER, path_losses, random_loss
 

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from continuum import _loss_record
-from continuum.draws import Draws
-from continuum.game_law import GameLaw
+from continuum.forecasters import loss_record
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
+from continuum.law.game_law import GameLaw
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant
 from continuum.samplers import states
 from continuum.samplers.base import LivingSampler, Sampler, State, checked_draws, draw, lives_through_game
 from continuum.samplers.exact import Exact
-from continuum.samplers.old_table import OldTable
+from continuum.samplers.table_reuse import OldTable
 
 
 class Afresh(NamedTuple):
@@ -56,8 +56,8 @@ class FromOldTable(NamedTuple):
         if self.table is None:
             return None
         return {
-            "loss": _loss_record.record(self.table.law.loss),
-            "since": _loss_record.record_running(self.table.since),
+            "loss": loss_record.record(self.table.law.loss),
+            "since": loss_record.record_running(self.table.since),
             "age": self.table.age,
             "credit": self.table.credit,
         }
@@ -136,6 +136,6 @@ def restored_drawing(
                 "current; pass the same sampler"
             )
         return Living(sampler, states.rebuild(stored["state"]), stored["seed"], stored["advances"])
-    old_law = Gibbs(_loss_record.rebuild(stored["loss"]), law.max_shifts, law.eta)
-    since = _loss_record.rebuild_running(stored["since"])
+    old_law = Gibbs(loss_record.rebuild(stored["loss"]), law.max_shifts, law.eta)
+    since = loss_record.rebuild_running(stored["since"])
     return FromOldTable(sampler, OldTable.restored(old_law, since, stored["age"], stored["credit"]))

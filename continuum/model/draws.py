@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from continuum.step import StepFunction, checked_steps, unit_points
+from continuum.model.step import StepFunction, checked_steps, unit_points
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 

@@ -12,22 +12,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from continuum import _merging
-from continuum._approximate import approximate
-from continuum._labels import Labels, agreed, labels_of
-from continuum.draws import Draws
-from continuum.step import StepFunction, unit_points
+from continuum.model import merging
+from continuum.model.approximation import approximate
+from continuum.model.draws import Draws
+from continuum.model.labels import Labels, agreed, labels_of
+from continuum.model.step import StepFunction, unit_points
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 
 
 def merge(first: Floats, second: Floats) -> tuple[Floats, Ints, Ints]:
     """The union of two sets of breaks, and for each of its pieces the piece of each set that holds it."""
-    count = _merging.count_pieces(first, second)
+    count = merging.count_pieces(first, second)
     breaks = np.empty(count + 1)
     in_first = np.empty(count, dtype=np.int64)
     in_second = np.empty(count, dtype=np.int64)
-    _merging.fill_union(first, second, breaks, in_first, in_second)
+    merging.fill_union(first, second, breaks, in_first, in_second)
     return breaks, in_first, in_second
 
 
@@ -195,9 +195,9 @@ class PiecewiseConstant:
         if not isinstance(other, PiecewiseConstant):
             return NotImplemented
         checked_loss("the loss added", other, self.n_actions)
-        count = _merging.count_pieces(self._breaks, other._breaks)
+        count = merging.count_pieces(self._breaks, other._breaks)
         breaks, values = np.empty(count + 1), np.empty((count, self.n_actions))
-        _merging.fill_sum(self._breaks, self._values, other._breaks, other._values, breaks, values)
+        merging.fill_sum(self._breaks, self._values, other._breaks, other._values, breaks, values)
         return _built(breaks, values, self.error + other.error, agreed(self.labels, other.labels))
 
     def __mul__(self, factor: float) -> "PiecewiseConstant":

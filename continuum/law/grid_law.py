@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from continuum._grid import grid
-from continuum.draws import Draws
 from continuum.law.gibbs import Gibbs
+from continuum.law.grid import grid
 from continuum.law.transform import Odds, action_intervals, as_steps, to_uniforms
-from continuum.loss import PiecewiseConstant
-from continuum.step import StepFunction
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.step import StepFunction
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike, generator

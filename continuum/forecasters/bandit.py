@@ -8,8 +8,8 @@ closer to the best step function, but has more to learn.
 import math
 
 import finite
-from continuum._on_grid import OnGrid
-from continuum.step import StepFunction
+from continuum.forecasters.on_grid import OnGrid
+from continuum.model.step import StepFunction
 from finite.core import checks
 from finite.core.streams import RngLike
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from continuum import _html
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
-from continuum.proposals._repeats import KEPT_STATE, living_particles, repeat_faults
-from continuum.proposals._spacings import GRID, Fault, inner_segment_faults, last_segment_faults
+from continuum.measurement._proposal_repeats import KEPT_STATE, living_particles, repeat_faults
+from continuum.measurement._proposal_spacings import GRID, Fault, inner_segment_faults, last_segment_faults
+from continuum.model.loss import PiecewiseConstant
 from continuum.proposals.extension import Extender, Records, Segment, roots
 from continuum.proposals.protocol import ProposalError, checked_proposal, prepared
+from finite.core import html
 from finite.core.interrupts import reraise_interrupt
 from finite.core.streams import RngLike, generator
 
@@ -48,7 +48,7 @@ class ProposalReport:
         return "\n".join(self.problems) if self.problems else "The proposal passed every check."
 
     def _repr_html_(self) -> str:
-        return _html.table("The proposal passed every check." if self.ok else "The proposal failed.", [], self.problems)
+        return html.table("The proposal passed every check." if self.ok else "The proposal failed.", [], self.problems)
 
 
 def _laws() -> list[Gibbs]:

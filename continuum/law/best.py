@@ -5,13 +5,11 @@ of the piece at no cost, and some best step function shifts only at breaks. The 
 finite problem, which a shortest path solves.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from continuum.loss import PiecewiseConstant, checked_loss, total_loss
-from continuum.step import StepFunction
-from finite import ActionSpace, Comparator, MaxShifts
+from continuum.model.loss import PiecewiseConstant, checked_loss
+from continuum.model.step import StepFunction
+from finite import ActionSpace, MaxShifts
 from finite.core import checks
 
 
@@ -34,12 +32,3 @@ def best(loss: PiecewiseConstant, max_shifts: int) -> tuple[StepFunction, float]
     step = StepFunction(loss.arrays.breaks[changes], actions[np.append(0, changes)])
     paid = areas[np.arange(len(areas)), actions].sum()
     return step, float(paid)
-
-
-def best_step(losses: Iterable[PiecewiseConstant], n_actions: int, max_shifts: int) -> Comparator:
-    """The best step function for the sum of a game's ``losses``, with its loss in each round."""
-    history = [checked_loss("each loss", loss, n_actions) for loss in losses]
-    if not history:
-        raise ValueError("losses must hold at least one round")
-    step, _ = best(total_loss(history), max_shifts)
-    return Comparator(step, np.array([loss.of(step) for loss in history]))

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from continuum.law import Gibbs
+from continuum.law.envelope import Table
 from continuum.law.landscape import Landscape, locate, pack, phi_at, ratio, unpack
-from continuum.samplers._envelope import Table
 from finite.core import wide
 from finite.core.jit import Floats, Ints, helper
 from finite.core.streams import uniform

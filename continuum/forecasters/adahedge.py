@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from continuum import bounds
-from continuum.game_law import GameLaw
+from continuum.forecasters import bounds
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
-from continuum.running import RunningLoss
+from continuum.law.game_law import GameLaw
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.running import RunningLoss
 from continuum.samplers import claims
 from finite.rates import grown_gap
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuum.law._series import EXPONENT, MANTISSA, MEAN, SHIFTS_IN_STEP, Route, Sweep
 from continuum.law.landscape import Landscape
-from continuum.loss import merge
+from continuum.law.series import EXPONENT, MANTISSA, MEAN, SHIFTS_IN_STEP, Route, Sweep
+from continuum.model.loss import merge
 from finite.core import checks
 from finite.core.jit import Floats
 from finite.core.threads import spread

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import finite
-from continuum.loss import PiecewiseConstant, checked_loss
-from continuum.step import StepFunction, unit_points
+from continuum.model.loss import PiecewiseConstant, checked_loss
+from continuum.model.step import StepFunction, unit_points
 from finite.core import checks
 from finite.core.decimals import as_typed, widen
 from finite.core.jit import Floats, Ints

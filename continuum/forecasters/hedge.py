@@ -10,19 +10,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from continuum import _sampler_record, bounds
-from continuum._adahedge import Tuning
-from continuum._drawing import Drawing, Living, restored_drawing, start_drawing
-from continuum.draws import Draws
-from continuum.forecaster import Accumulating
-from continuum.game_law import GameLaw
+from continuum.forecasters import bounds, guarantees, sampler_record
+from continuum.forecasters.adahedge import Tuning
+from continuum.forecasters.base import Accumulating
+from continuum.forecasters.sampling import Drawing, Living, restored_drawing, start_drawing
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
-from continuum.running import RunningLoss
+from continuum.law.game_law import GameLaw
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.running import RunningLoss
+from continuum.model.step import StepFunction
 from continuum.samplers import claims, states
 from continuum.samplers.base import LivingSampler, Sampler, State, checked_sampler
 from continuum.samplers.exact import Exact
-from continuum.step import StepFunction
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, own_generator
 from finite.rates import fixed_rate
@@ -61,7 +61,7 @@ class Hedge(Accumulating):
         super().__init__(n_actions, max_shifts)
         sampler = Exact() if sampler is None else checked_sampler(sampler)
         self._fixed_eta = fixed_rate(
-            horizon, eta, lambda n: claims.tuned_rate(sampler, self.n_actions, self.max_shifts, n)
+            horizon, eta, lambda n: guarantees.tuned_rate(sampler, self.n_actions, self.max_shifts, n)
         )
         self._rng = own_generator(rng)
         self._tuning = Tuning()
@@ -163,12 +163,12 @@ class Hedge(Accumulating):
 
     def _bound_from(self, ideal: float | None, delta: float | None) -> float | None:
         sizes = self.n_actions, self.max_shifts
-        return claims.regret_bound(self.sampler, *sizes, self._fixed_eta, self.rounds, delta, ideal=ideal)
+        return guarantees.regret_bound(self.sampler, *sizes, self._fixed_eta, self.rounds, delta, ideal=ideal)
 
     def _record(self) -> dict[str, Any]:
         record = super()._record()
         record["state"] |= self._tuning._asdict()
-        return {**record, "sampler": _sampler_record.record(self.sampler), "drawing": self._drawing.record()}
+        return {**record, "sampler": sampler_record.record(self.sampler), "drawing": self._drawing.record()}
 
     def _restore(self, record: dict[str, Any]) -> None:
         super()._restore(record)

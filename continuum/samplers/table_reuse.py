@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuum.draws import Draws
 from continuum.law import Gibbs
+from continuum.law.envelope import CALL_COST, Table, cell_cost
+from continuum.law.envelope_trial import attempt, trial_cost
 from continuum.law.landscape import Landscape
-from continuum.loss import PiecewiseConstant
-from continuum.running import Levels, RunningLoss, path_loss
-from continuum.samplers._backward import attempt, trial_cost
-from continuum.samplers._envelope import CALL_COST, Table, cell_cost
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.running import Levels, RunningLoss, path_loss
 from continuum.samplers.exact import envelope_for, reported
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, Seeds, lean_kernel

@@ -15,12 +15,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from continuum.draws import Draws
-from continuum.law._meeting import refuse_long_sweeps
-from continuum.law._series import EXPONENT, MANTISSA, Route, Sweep
+from continuum.law.forward_backward import refuse_long_sweeps
 from continuum.law.landscape import Landscape
+from continuum.law.series import EXPONENT, MANTISSA, Route, Sweep
 from continuum.law.transform import Odds, action_intervals
-from continuum.loss import merge
+from continuum.model.draws import Draws
+from continuum.model.loss import merge
 from finite.core import wide
 from finite.core.jit import Floats, Ints, lean_kernel
 

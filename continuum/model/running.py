@@ -16,9 +16,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from continuum.draws import Draws
-from continuum.loss import PiecewiseConstant, checked_loss, zero_loss
-from continuum.step import checked_steps, unit_points
+from continuum.model.draws import Draws
+from continuum.model.loss import PiecewiseConstant, checked_loss, zero_loss
+from continuum.model.step import checked_steps, unit_points
 from finite.core.jit import Floats, Ints, helper, lean_kernel
 
 #: The most pieces that each level may hold.

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from continuum.loss import PiecewiseConstant
-from continuum.running import RunningLoss
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.running import RunningLoss
 
 
 def record(loss: PiecewiseConstant) -> dict[str, Any]:

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import finite
-from continuum._on_grid import OnGrid
-from continuum.comparators import best
-from continuum.forecaster import Accumulating, Forecaster
-from continuum.loss import PiecewiseConstant
-from continuum.step import StepFunction, unit_points
+from continuum.forecasters.base import Accumulating, Forecaster
+from continuum.forecasters.on_grid import OnGrid
+from continuum.law.best import best
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.step import StepFunction, unit_points
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, own_generator
 

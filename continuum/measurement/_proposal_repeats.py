@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from continuum.proposals._spacings import Fault
+from continuum.measurement._proposal_spacings import Fault
 from continuum.proposals.extension import Extender, Records, roots
 
 KEPT_STATE = "state on self"

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from continuum import _sampler_record
-from continuum.bandit import Bandit
-from continuum.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
-from continuum.hedge import Hedge
+from continuum.forecasters import sampler_record
+from continuum.forecasters.bandit import Bandit
+from continuum.forecasters.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
+from continuum.forecasters.hedge import Hedge
 from continuum.samplers.base import LivingSampler, Sampler
 from finite.core import store
 from finite.core.files import PathLike
@@ -25,7 +25,7 @@ def load(path: PathLike, sampler: Sampler | LivingSampler | None = None) -> Any:
     with store.complete(path):
         kind, settings = _KINDS[record["kind"]], record["settings"]
         if kind is Hedge:
-            settings["sampler"] = _sampler_record.rebuild(record["sampler"], sampler)
+            settings["sampler"] = sampler_record.rebuild(record["sampler"], sampler)
         elif sampler is not None:
             raise ValueError(f"{path} holds a {kind.__name__}, which takes no sampler; leave it out")
         forecaster = kind(record["n_actions"], record["max_shifts"], **settings)

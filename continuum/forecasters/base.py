@@ -6,11 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from continuum import _labels, _loss_record
-from continuum.comparators import best_step
-from continuum.loss import PiecewiseConstant, checked_loss
-from continuum.running import RunningLoss
-from continuum.step import StepFunction
+from continuum.forecasters import loss_record
+from continuum.forecasters.comparators import best_step
+from continuum.model import labels as _labels
+from continuum.model.loss import PiecewiseConstant, checked_loss
+from continuum.model.running import RunningLoss
+from continuum.model.step import StepFunction
 from finite import Comparator
 from finite.core import checks, store
 from finite.core.files import PathLike
@@ -151,8 +152,8 @@ class Accumulating(Forecaster):
             self._cumulative = RunningLoss.of(attributes["_cumulative"])
 
     def _record(self) -> dict[str, Any]:
-        return {**super()._record(), "loss": _loss_record.record_running(self._cumulative)}
+        return {**super()._record(), "loss": loss_record.record_running(self._cumulative)}
 
     def _restore(self, record: dict[str, Any]) -> None:
         super()._restore(record)
-        self._cumulative = _loss_record.rebuild_running(record["loss"])
+        self._cumulative = loss_record.rebuild_running(record["loss"])

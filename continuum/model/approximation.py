@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from continuum._labels import Labels, action_labels
+from continuum.model.labels import Labels, action_labels
 from finite.core import checks
 from finite.core.jit import Floats
 

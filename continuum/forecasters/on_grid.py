@@ -6,10 +6,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 import finite
-from continuum._grid import checked_epsilon, grid
-from continuum.forecaster import Forecaster
-from continuum.loss import PiecewiseConstant
-from continuum.step import StepFunction
+from continuum.forecasters.base import Forecaster
+from continuum.law.grid import checked_epsilon, grid
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.step import StepFunction
 from finite.core import checks
 from finite.core.jit import Floats
 

@@ -4,8 +4,8 @@ from functools import cached_property
 from typing import Any
 
 from continuum.law import Gibbs
-from continuum.loss import PiecewiseConstant
-from continuum.running import RunningLoss
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.running import RunningLoss
 
 
 class GameLaw(Gibbs):

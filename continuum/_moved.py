@@ -1,0 +1,26 @@
+"""Where the modules and names of earlier releases are now. ``finite.core.moved`` explains the entries."""
+
+MOVED = {
+    "continuum._adahedge": "continuum.forecasters.adahedge",
+    "continuum._drawing": "continuum.forecasters.sampling",
+    "continuum._grid": "continuum.law.grid",
+    "continuum._labels": "continuum.model.labels",
+    "continuum._on_grid": "continuum.forecasters.on_grid",
+    "continuum.bandit": "continuum.forecasters.bandit",
+    "continuum.baselines": "continuum.forecasters.baselines",
+    "continuum.bounds": "continuum.forecasters.bounds",
+    "continuum.comparators": "continuum.forecasters.comparators",
+    "continuum.draws": "continuum.model.draws",
+    "continuum.forecaster": "continuum.forecasters.base",
+    "continuum.game_law": "continuum.law.game_law",
+    "continuum.hedge": "continuum.forecasters.hedge",
+    "continuum.law.on_grid": "continuum.law.grid_law",
+    "continuum.loss": "continuum.model.loss",
+    "continuum.proposals.check": "continuum.measurement.proposal_check",
+    "continuum.running": "continuum.model.running",
+    "continuum.samplers.claims:regret_bound": "continuum.forecasters.guarantees:regret_bound",
+    "continuum.samplers.claims:tuned_rate": "continuum.forecasters.guarantees:tuned_rate",
+    "continuum.samplers.old_table": "continuum.samplers.table_reuse",
+    "continuum.saving": "continuum.forecasters.saving",
+    "continuum.step": "continuum.model.step",
+}
