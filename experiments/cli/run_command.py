@@ -15,7 +15,7 @@ from experiments.cli.options import (
     read_table,
     tuning_option,
     with_source_options,
-    write_results,
+    write_pictures,
 )
 
 if TYPE_CHECKING:
@@ -122,11 +122,13 @@ def run(
     if load:
         found.manifest["configuration"]["load"] = str(load)
 
-    _show(found, as_json, n_notices_shown)
-    if out:
-        write_results(found, out, stderr=as_json)
+    if out:  # first, since a saved forecaster would refuse to play these rounds again
+        found.save(out)
     if save:
         trained.save(save)
+    _show(found, as_json, n_notices_shown)
+    if out:
+        write_pictures(found, out, stderr=as_json)
 
 
 def _check_flags(file: Path | None, has_opponent: bool, load: Path | None, skip_seen: bool, save: Path | None) -> None:
