@@ -1,7 +1,8 @@
 """Collecting the warnings of one thread.
 
 ``warnings.catch_warnings`` swaps the filters of the whole process, so two threads that use it get each other's
-warnings. Here the process gets one filter and one hook, which stay, and which act only where a block is collecting.
+warnings. Here all open blocks share one filter and one ``showwarning``, which act only on a thread that is collecting.
+The first block to open puts them in place, and the last to close takes them away.
 """
 
 import threading
@@ -9,65 +10,61 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple, cast
+from functools import partial
+from typing import Any, cast
+
+#: The open blocks of this thread, innermost first: the category that each collects, and its list.
+_blocks: ContextVar[tuple[tuple[type[Warning], list[Warning]], ...]] = ContextVar("blocks", default=())
+_lock = threading.Lock()
+_n_open = 0  # in all threads
 
 
-class _Collector(NamedTuple):
-    category: type[Warning]
-    caught: list[Warning]
+def _list_for(category: type) -> list[Warning] | None:
+    return next((caught for collected, caught in _blocks.get() if issubclass(category, collected)), None)
 
 
-_collectors: ContextVar[tuple[_Collector, ...]] = ContextVar("collectors", default=())
-_installing = threading.Lock()
+class _Collected(type):
+    """A filter tests ``issubclass(warning, its category)``. This is the one place where it can ask about the thread."""
 
-
-def _collector_of(category: type) -> _Collector | None:
-    """The innermost block of this thread that collects such warnings."""
-    for collector in reversed(_collectors.get()):
-        if issubclass(category, collector.category):
-            return collector
-    return None
-
-
-class _AsksThisThread(type):
     def __subclasscheck__(cls, category: type) -> bool:
-        return _collector_of(category) is not None
+        return _list_for(category) is not None
 
 
-class _Collected(Warning, metaclass=_AsksThisThread):
-    """As a filter's category, it matches just the warnings that the current thread is collecting."""
+_FILTER: Any = ("always", None, _Collected("Collected", (Warning,), {}), None, 0)
 
 
-_FILTER = ("always", None, _Collected, None, 0)
+def _collect_or(show: Callable[..., None], message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+    caught = _list_for(category)
+    if caught is None:
+        show(message, category, *place, **more)
+    else:
+        caught.append(message)
 
 
-class _Hook:
-    """Stands in for ``warnings.showwarning``, and passes on whatever is not being collected."""
-
-    def __init__(self, show: Callable[..., None]) -> None:
-        self.show = show
-
-    def __call__(self, message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-        collector = _collector_of(category)
-        if collector is None:
-            self.show(message, category, *place, **more)
-        else:
-            collector.caught.append(message)
+def _is_hooked() -> bool:
+    return getattr(warnings.showwarning, "func", None) is _collect_or
 
 
 @contextmanager
 def collected_warnings(category: type[Warning] = UserWarning) -> Iterator[list[Warning]]:
     """Yield a list that gets every warning of ``category`` raised in this block, by this thread. None is shown."""
-    with _installing:
-        # Moving the filter to the front would take it away from other threads for a moment, so add it again.
-        if not warnings.filters or warnings.filters[0] != _FILTER:
+    global _n_open
+    caught: list[Warning] = []
+    token = _blocks.set(((category, caught), *_blocks.get()))
+    with _lock:
+        _n_open += 1
+        if warnings.filters[:1] != [_FILTER]:  # moving it up would take it from the other threads for a moment
             cast(list[Any], warnings.filters).insert(0, _FILTER)
-        warnings.simplefilter("always", _Collected, append=True)  # adds nothing, but forgets what was shown once
-        if not isinstance(warnings.showwarning, _Hook):
-            warnings.showwarning = _Hook(warnings.showwarning)
-    collector = _Collector(category, [])
-    token = _collectors.set((*_collectors.get(), collector))
+        warnings.simplefilter("always", _FILTER[2], append=True)  # adds nothing, but forgets what was shown once
+        if not _is_hooked():
+            warnings.showwarning = partial(_collect_or, warnings.showwarning)
     try:
-        yield collector.caught
+        yield caught
     finally:
-        _collectors.reset(token)
+        _blocks.reset(token)
+        with _lock:
+            _n_open -= 1
+            while not _n_open and _FILTER in warnings.filters:
+                cast(list[Any], warnings.filters).remove(_FILTER)
+            if not _n_open and _is_hooked():
+                warnings.showwarning = cast(Any, warnings.showwarning).args[0]

@@ -82,6 +82,17 @@ def test_each_thread_collects_its_own_warnings():
         assert list(pool.map(job, ["a", "", "b"])) == [["a"] * 20, [], ["b"] * 20]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_block_changes_nothing_for_other_threads_or_for_later():
+    before = warnings.showwarning, list(warnings.filters)
+    with collected_warnings() as caught, ThreadPoolExecutor(1) as pool:
+        with collected_warnings(RuntimeWarning):
+            assert isinstance(pool.submit(warnings.warn, "other").exception(), UserWarning)
+        warnings.warn("mine", stacklevel=1)
+    assert list(map(str, caught)) == ["mine"]
+    assert (warnings.showwarning, warnings.filters) == before
+
+
 def test_what_a_block_does_not_collect_goes_on():
     with pytest.warns(UserWarning) as shown:
         with collected_warnings(Warning) as outer, collected_warnings(RuntimeWarning) as inner:
