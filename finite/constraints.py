@@ -17,10 +17,16 @@ from numpy.typing import ArrayLike
 from finite._trellis import machines
 from finite._trellis.build import NoLegalVectorError
 from finite.core import checks
-from finite.core.decimals import as_typed, widen
+from finite.core.decimals import as_typed, on_grid, widen
 from finite.core.jit import Floats, Ints
 
 _MAX_STATES = 1_000_000
+
+
+def _limit(name: str, given: float, low: float = -math.inf) -> float:
+    """An upper limit. One that was computed in lower precision may have come out just below what was meant."""
+    typed = checks.real(name, given, low)
+    return max(typed, on_grid(np.array([typed]), given).item())
 
 
 class Constraint:
@@ -71,7 +77,7 @@ class Coherence(Constraint):
     gamma: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "gamma", checks.real("gamma", widen(self.gamma), 0))
+        object.__setattr__(self, "gamma", _limit("gamma", self.gamma, 0))
 
     def window(self, values: Floats) -> tuple[Ints, Ints]:
         exact = [as_typed(value) for value in values.tolist()]
@@ -161,8 +167,8 @@ class Budget(Constraint):
     """
 
     def __init__(self, total: float, costs: ArrayLike | None = None) -> None:
-        self._total = checks.real("total", widen(total))
-        self._costs = None if costs is None else checks.floats("costs", widen(costs))
+        self._total = _limit("total", total)
+        self._costs = None if costs is None else on_grid(checks.floats("costs", widen(costs)), costs)
 
     @property
     def total(self) -> float:

@@ -18,7 +18,7 @@ from finite._trellis.window import Window
 from finite.constraints import Budget, Constraint, MaxShifts, MinLength, Subset
 from finite.core import checks, rounding
 from finite.core.caller import warn_the_user
-from finite.core.decimals import widen
+from finite.core.decimals import on_grid, widen
 from finite.core.jit import Floats, Ints
 from finite.law import Gibbs
 from finite.vectors import Vectors
@@ -30,7 +30,7 @@ def checked_action_values(actions: int | ArrayLike, name: str = "actions") -> Fl
         count = checks.whole(name, actions, 1)
         checks.fits(100 * count, f"{count:,} actions", "use fewer")
         return np.arange(1.0, count + 1)
-    values = checks.floats(name, widen(actions))
+    values = on_grid(checks.floats(name, widen(actions)), actions)
     if values.ndim != 1 or not len(values) or (np.diff(values) <= 0).any():
         raise ValueError(f"{name} must be a count, or a list of strictly increasing values, got {actions!r}")
     return values

@@ -270,6 +270,8 @@ class Shifts(Compiled):
         return math.prod(self.shape) * self.width
 
     def count(self) -> int:
+        if self.shifts > 100_000:  # the sum below takes a time of the order of its square
+            self._check_size(planes=1)
         term = total = self.width
         for s in range(1, self.shifts + 1):
             term = term * (self.n_tasks - s) * (self.width - 1) // s

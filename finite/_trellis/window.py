@@ -193,6 +193,7 @@ class Window(Compiled):
         return self.n_tasks * self.width**2
 
     def count(self) -> int:
+        self._check_size(planes=1)  # counting takes longer than filling that table
         if (self.low == 0).all() and (self.high == self.width - 1).all():
             return int(self.width**self.n_tasks)
         ways = np.ones(self.width, dtype=object)

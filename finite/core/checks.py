@@ -21,6 +21,8 @@ class SizeLimitError(ValueError):
 
 
 def describe_bytes(size: float) -> str:
+    if size >= 2**70:
+        return f"{Decimal(size) / 2**30:.1e} GiB"  # it may be past float64
     return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:,.1f} MiB"
 
 
@@ -34,6 +36,13 @@ def fits(size: float, what: str, mend: str) -> None:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+
+
+def _is_finite(number: Any) -> bool:
+    try:
+        return math.isfinite(number)
+    except OverflowError:  # a whole number past float64
+        return False
 
 
 def _plain(value: Any) -> Any:
@@ -54,7 +63,7 @@ def whole(name: str, value: Any, minimum: int = 0) -> int:
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
     """A finite number in ``[low, high]``, or in ``(low, high]`` with ``above``."""
     value = _plain(value)
-    if _is_number(value) and math.isfinite(value) and low <= value <= high and not (above and value == low):
+    if _is_number(value) and _is_finite(value) and low <= value <= high and not (above and value == low):
         return float(value)
     if high < math.inf:
         wanted = f" in {'(' if above else '['}{low:g}, {high:g}]"
@@ -99,7 +108,7 @@ def floats(name: str, values: ArrayLike) -> Floats:
             for column, dtype in enumerate(_column_types(values)):
                 if is_narrow(dtype) and dtype != given.dtype:  # NumPy has padded it to the widest column's type
                     array[:, column] = widen(given[:, column].astype(dtype))
-    except (TypeError, ValueError) as error:
+    except (OverflowError, TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from None
     finite = np.isfinite(array)
     if not finite.all():

@@ -1,5 +1,7 @@
 """Floats read as the numbers that their author meant, so that 0.1 + 0.2 fits a budget of 0.3."""
 
+import math
+from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -32,6 +34,47 @@ def widen(values: Any) -> Any:
     if isinstance(values, np.ndarray | np.generic) and is_narrow(values.dtype) and not np.ma.is_masked(values):
         return _shortest_decimals(np.asarray(values))[()]
     return values
+
+
+def on_grid(typed: NDArray[np.float64], given: Any) -> NDArray[np.float64]:
+    """The numbers ``typed``, widened from ``given``, with the errors of a computation in lower precision taken out.
+
+    ``arange(0, 1, 0.1, dtype="float32")`` ends in 0.90000004, which nobody typed. Where all the numbers are within
+    rounding of the multiples of one simple fraction, they become those multiples. Otherwise they stay as they are.
+    """
+    dtype = np.asarray(given).dtype
+    if not is_narrow(dtype):
+        return typed
+    distinct, where = np.unique(typed, return_inverse=True)
+    digits = np.finfo(dtype).precision
+    if all(value.is_integer() or float(f"{value:.{digits}g}") == value for value in distinct.tolist()):
+        return typed
+    largest = np.abs(distinct).max()
+    decade = Fraction(10) ** math.floor(math.log10(largest))
+    scaled, rounding = distinct / float(decade), 3 * float(np.finfo(dtype).eps) * largest / float(decade)
+    for denominator, multiples in _grids(scaled, rounding):
+        lost_to_zero = distinct[0] * distinct[-1] >= 0 and np.count_nonzero(multiples) < np.count_nonzero(distinct)
+        if (np.diff(multiples) > 0).all() and not lost_to_zero:
+            meant = np.array([float(int(multiple) * decade / denominator) for multiple in multiples])
+            return meant[where].reshape(typed.shape)
+    return typed
+
+
+def _grids(values: NDArray[np.float64], rounding: float) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    """Each denominator, with its numerators, that fits increasing values below 10 better than chance would."""
+    steps = np.diff(values, prepend=0.0)
+    for denominator in (1, 10, 100, 1000, 10_000):  # arange adds up the error of its step, so round the steps
+        errors = np.abs(steps - np.rint(steps * denominator) / denominator)
+        if errors.max() <= rounding <= 0.2 / denominator:
+            yield denominator, np.cumsum(np.rint(steps * denominator))
+    denominators = np.arange(1, 10_001)
+    chance_of_a_fit = denominators * np.minimum(2 * rounding * denominators, 1) ** np.count_nonzero(values)
+    denominators = denominators[chance_of_a_fit <= 0.01]
+    for value in values:
+        denominators = denominators[np.abs(value - np.rint(value * denominators) / denominators) <= rounding]
+        if not len(denominators):
+            return
+    yield int(denominators[0]), np.rint(values * denominators[0])
 
 
 def is_narrow(dtype: Any) -> bool:

@@ -153,12 +153,36 @@ def test_closed_form_counts():
         (np.float32([0.1, 0.2, 0.3, 0.4]), np.float32(0.1)),
         (np.linspace(0, 1, 4), 1 / 3),
         (np.arange(-1, 1, 0.1), 0.1),
+        (np.arange(0, 1, 0.1, dtype="float32"), 0.1),
+        (np.arange(-1, 1, 0.001, dtype="float32"), 0.001),
+        (np.arange(0, 1, 0.1, dtype="float16"), 0.1),
+        (np.linspace(0, 1, 8, dtype="float32"), np.float32(1 / 7)),
+        (list(np.cumsum(np.full(50, 0.07, dtype="float32"))), 0.07),
+        ([0, 0.1, 0.2], np.float32(0.7) - np.float32(0.6) + np.float32(1e-8)),
         ([1e9 + 0.1, 1e9 + 0.2, 1e9 + 0.3], 0.1),
     ],
 )
 def test_decimal_neighbours_are_close(values, gamma):
     assert finite.ActionSpace(2, values, finite.Coherence(gamma)).count() == 3 * len(values) - 2
     assert finite.ActionSpace(2, values, finite.Coherence(gamma * 0.99999)).count() == len(values)
+
+
+@given(st.integers(-200, 200), st.integers(1, 30), st.sampled_from([3, 7, 10, 100]), st.integers(3, 30), st.booleans())
+def test_a_grid_computed_in_float32_has_the_vectors_of_the_exact_one(first, step, unit, n, by_linspace):
+    whole = first + step * np.arange(n)
+    if by_linspace:
+        grid = np.linspace(whole[0] / unit, whole[-1] / unit, n, dtype="float32")
+    else:
+        grid = np.float32(first / unit) + np.arange(n, dtype="float32") * np.float32(step / unit)
+    total = whole[0] + whole[-1]
+    assert finite.ActionSpace(2, grid, finite.Coherence(step / unit)).count() == 3 * n - 2
+    assert finite.ActionSpace(2, grid, finite.Budget(total / unit)).count() == n * (n + 1) // 2
+    assert finite.ActionSpace(2, n, finite.Budget(total / unit, grid)).count() == n * (n + 1) // 2
+
+
+@pytest.mark.parametrize("typed", [[0.1, 0.20001], [12345.67, 23456.78], [1234567, 2345679], [0.0001234567, 1000]])
+def test_float32_values_on_no_grid_stay_as_typed(typed):
+    assert finite.ActionSpace(1, np.float32(typed)).actions.tolist() == typed
 
 
 def test_decimal_costs_add_up_as_typed():
@@ -184,6 +208,10 @@ def test_decimal_costs_add_up_as_typed():
         (lambda: finite.ActionSpace(2, 2, finite.Escalation), "constraint must be"),
         (lambda: finite.ActionSpace(5, 3, finite.MinLength(0.2)), "whole number of tasks"),
         (lambda: finite.ActionSpace(5, 3, finite.MinLength(3) & finite.Subset(2)), "plays only 2 tasks"),
+        (lambda: finite.ActionSpace(10**10, 3).count(), "GiB"),
+        (lambda: finite.ActionSpace(10**10, 3, finite.MaxShifts(10**9)).log_count, "GiB"),
+        (lambda: finite.ActionSpace(3, 10**400), r"e\+392 GiB"),
+        (lambda: finite.Coherence(10**400), "finite number"),
         (lambda: finite.MinLength(0), "length must be a finite number above 0"),
         (lambda: finite.MaxShifts(1.5), "whole number"),
         (lambda: finite.Coherence(float("nan")), "gamma"),
