@@ -40,7 +40,7 @@ def interrupts_held() -> Iterator[Callable[[], None]]:
         yield lambda: None
         return
     handlers: dict[int, Callable[..., object]] = {}
-    for number in signal.Signals:
+    for number in signal.valid_signals():  # on Windows, signal.Signals also holds events that are no signals
         if callable(handler := signal.getsignal(number)):
             handlers[number] = handler
     held: list[int] = []

@@ -12,7 +12,7 @@ import numpy as np
 from finite.core.files import PathLike, atomic
 
 FORMAT = "continuum-tasks forecaster"
-VERSION = 2
+VERSION = 3
 
 
 class SavedFileError(ValueError):
@@ -32,8 +32,12 @@ def write(path: PathLike, package: str, content: dict[str, Any]) -> None:
         return {"array": name}
 
     header = json.dumps({"format": FORMAT, "version": VERSION, "package": package, **content}, default=member)
-    with atomic(path) as file:
-        np.savez(file, header=np.frombuffer(header.encode(), dtype=np.uint8), **arrays)
+    arrays = {"header": np.frombuffer(header.encode(), dtype=np.uint8), **arrays}
+    # NumPy 1's savez leaves its archive open on a full disk, and that prints a second error when it is collected.
+    with atomic(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
+                np.lib.format.write_array(stream, array, allow_pickle=False)
 
 
 def _with_arrays(value: Any, member: Callable[[str], Any]) -> Any:

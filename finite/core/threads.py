@@ -7,7 +7,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 
@@ -100,6 +100,8 @@ def spread(work: Callable[[slice], object], size: int, cost: float) -> None:
         try:
             others = [pool.submit(copy_context().run, batch.work_through) for _ in range(n_threads - 1)]
             batch.work_through()
+            while wait(others, _SLICE_SECONDS).not_done:  # on Windows, a wait with no timeout ignores Ctrl-C
+                pass
             for other in others:
                 other.result()
         finally:

@@ -1,5 +1,6 @@
 """Each `run` imports a tiny package afresh, as a new process would."""
 
+import enum
 import errno
 import importlib
 import os
@@ -120,6 +121,25 @@ def test_a_full_disk_only_costs_time(toy, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     assert [toy.run(), toy.run()] == [(12, False), (12, False)]
     assert len(os.listdir(toy.cache)) == 1
+
+
+@pytest.mark.parametrize("gone", ["caching.CompileResultCacheImpl", "caching.CompileResultCacheImpl.reduce", "event"])
+def test_kernels_run_when_numba_has_changed(toy, monkeypatch, gone):
+    toy.edit("toy_constants", "2.0", "3.0")
+    monkeypatch.setattr(f"numba.core.{gone}", None)
+    module = toy.load()
+    assert module.compute(module.Pair(3.0, 10.0)) == 12
+
+
+def test_an_option_that_numba_has_dropped_is_left_out(toy, monkeypatch):
+    monkeypatch.setattr("numba.core.cpu.CPUTargetOptions", object)
+    module = toy.load()
+    assert toy.run(module) == (8, False) and "_nrt" not in module.compute.targetoptions
+
+
+def test_kernels_start_with_the_signals_of_windows(toy, monkeypatch):
+    monkeypatch.setattr(signal, "Signals", enum.IntEnum("Signals", {"CTRL_C_EVENT": 0, **signal.Signals.__members__}))
+    assert toy.run() == (8, True)
 
 
 def test_an_intrinsic_counts_with_its_whole_file(tmp_path, monkeypatch):

@@ -1,6 +1,8 @@
+import gc
 import json
 import os
 import pickle
+import resource
 from pathlib import Path
 
 import numpy as np
@@ -110,6 +112,33 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         f.save(tmp_path / "f")
     assert finite.load(tmp_path / "f").rounds == 0
     assert os.listdir(tmp_path) == ["f"]
+
+
+def test_saving_keeps_a_mode_and_replaces_only_files(tmp_path):
+    f = BUILDERS["hedge"](oracles.case("shifts")[0])
+    f.save(path := tmp_path / "f")
+    for mode in (0o600, 0o664, 0o444):
+        path.chmod(mode)
+        f.save(path)
+        assert path.stat().st_mode & 0o777 == mode
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with pytest.raises(OSError, match="a pipe or a device"):
+        f.save(pipe)
+    assert pipe.is_fifo()
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_full_disk_gives_one_error_that_names_the_file(tmp_path):
+    f = finite.Hedge(finite.ActionSpace(1000, 3))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1024, limits[1]))
+    try:
+        with pytest.raises(OSError, match="too large.*saved.npz"):
+            f.save(tmp_path / "saved.npz")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    gc.collect()
+    assert not os.listdir(tmp_path)
 
 
 def test_pickles_of_the_first_release_go_on_as_they_did_there():
