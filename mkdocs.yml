@@ -6,14 +6,32 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 nav:
-  - index.md
-  - Start: [concepts.md, tutorial.md]
-  - Samplers: [samplers.md, checking.md, comparing.md, filters.md, across-rounds.md]
-  - Forecasters: [forecasters.md, continuum.md]
-  - Your data: [data.md, observations.md, reading.md, sweeps.md, formats.md]
-  - Methods and proofs: [methods.md, ideal-law.md, bounds.md]
-  - Results: [gallery.md, gallery-samplers.md, benchmarks.md]
-  - Reference: [reference.md, api/finite.md, api/continuum.md, api/experiments.md, api/paper_figures.md]
+  - Start here: [index.md, concepts.md, tutorial.md]
+  - Guides:
+      - guides/samplers.md
+      - guides/filters.md
+      - guides/moves.md
+      - guides/checking.md
+      - guides/comparing.md
+      - guides/finite.md
+      - guides/continuum.md
+      - guides/losses.md
+      - guides/data.md
+      - guides/sweeps.md
+      - guides/figures.md
+  - Theory: [theory/paper.md, theory/finite.md, theory/ideal-law.md, theory/guided.md, theory/checking.md, theory/bounds.md]
+  - Gallery: [gallery/forecasters.md, gallery/samplers.md]
+  - Reference:
+      - reference/names.md
+      - reference/problems.md
+      - reference/reading.md
+      - reference/run.md
+      - reference/results.md
+      - reference/saving.md
+      - reference/particles.md
+      - reference/limits.md
+      - reference/benchmarks.md
+      - Docstrings: [api/finite.md, api/continuum.md, api/experiments.md, api/paper_figures.md]
   - contributing.md
 hooks: [docs/site/hooks.py]
 exclude_docs: site/

@@ -6,6 +6,7 @@ which browsers show without scripts.
 
 import html
 import importlib
+import inspect
 import re
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ PACKAGES = ("finite", "continuum", "experiments", "paper_figures")
 LINKED = ("LICENSE", "CITATION.cff", "examples/*.*")
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
 _ROLE = re.compile(r":(?:class|func|meth|mod|attr|data):(?=<code>)")
-_NAME_IN_TABLE = re.compile(rf"^\| `((?:{'|'.join(PACKAGES)})\.\w+)`", re.M)
+_SPHINX_ROLE = re.compile(r":\w+:(?=`)")
 
 
 def _docstrings(package: str) -> str:
@@ -37,15 +38,29 @@ def on_files(files: Files, config: Any) -> Files:
     return files
 
 
-def _linked_to_docstring(match: re.Match[str]) -> str:
-    name = match[1]
-    return f"| [`{name}`](api/{name.partition('.')[0]}.md#{name})"
+def _summary(value: Any) -> str:
+    """The first sentence of a class's or function's docstring. A constant has none of its own."""
+    if not callable(value):
+        return "A constant."
+    paragraph = " ".join((inspect.getdoc(value) or "").partition("\n\n")[0].split())
+    return _SPHINX_ROLE.sub("", paragraph).partition(". ")[0].rstrip(".") + "."
+
+
+def _index_of_names(package: str) -> str:
+    module = importlib.import_module(package)
+    lines = [
+        f"- [`{name}`](../api/{package}.md#{package}.{name}): {_summary(getattr(module, name))}\n"
+        for name in sorted(module.__all__)
+    ]
+    return f"\n## `{package}`\n\n" + "".join(lines)
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
-    if page.file.src_uri == "reference.md":
-        markdown = _NAME_IN_TABLE.sub(_linked_to_docstring, markdown)
-    return markdown.replace("](../README.md", "](index.md").replace("](../", "](")
+    if page.file.src_uri == "reference/names.md":
+        return markdown + "".join(map(_index_of_names, PACKAGES))
+    # On the site, docs/ is the top folder, and holds the README and the linked files.
+    up = "../" * page.file.src_uri.count("/")
+    return markdown.replace(f"]({up}../README.md", f"]({up}index.md").replace(f"]({up}../", f"]({up}")
 
 
 def _mathml(match: re.Match[str]) -> str:
