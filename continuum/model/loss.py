@@ -1,13 +1,15 @@
 """Losses on the continuum of tasks [0, 1] (the paper's section 9.1).
 
 A round's loss gives each action a cost at each task. A step function pays the area under the cost of whichever action
-it is playing. Here the costs are constant between finitely many breaks, so every such area is a finite sum.
+it is playing. :class:`Loss` is what every kind of loss offers. In a :class:`PiecewiseConstant` the costs are constant
+between finitely many breaks, so every such area is a finite sum.
 """
 
 import numbers
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,11 +40,65 @@ class LossArrays(NamedTuple):
     values: Floats  # (P, N)
 
 
-class PiecewiseConstant:
+class Loss(ABC):
+    """Each action's cost at each task. Losses add, subtract, and scale by numbers; none changes once it is built."""
+
+    __array_ufunc__ = None  # so that a NumPy number on the left calls __rmul__
+    #: Whether the loss is known piece by piece, so that :meth:`piecewise` and :meth:`of` work.
+    is_piecewise = True
+    #: The names of the columns and rows, if the values were a data frame.
+    labels: Labels | None = None
+
+    @property
+    @abstractmethod
+    def n_actions(self) -> int:
+        """The number N of actions."""
+
+    @property
+    def error(self) -> float:
+        """How far any step function's loss may be from that under the function which this loss approximates."""
+        return 0.0
+
+    @abstractmethod
+    def __call__(self, points: ArrayLike) -> Floats:
+        """``(len(points), N)``: each action's loss at each task."""
+
+    @abstractmethod
+    def piecewise(self) -> "PiecewiseConstant":
+        """The same loss as breaks and values. One that is known only by evaluation refuses."""
+
+    def of(self, step: StepFunction | Draws) -> Any:
+        """The area under the cost of the actions played: a float for a step function, or ``(size,)`` for draws."""
+        return self.piecewise().of(step)
+
+    @abstractmethod
+    def __add__(self, other: Any) -> Self: ...
+
+    @abstractmethod
+    def __mul__(self, factor: float) -> Self: ...
+
+    def __radd__(self, other: Any) -> Self:
+        return self.__add__(other)
+
+    def __rmul__(self, factor: float) -> Self:
+        return self.__mul__(factor)
+
+    def __sub__(self, other: "Loss | float") -> Self:
+        return self + other * -1
+
+    def __neg__(self) -> Self:
+        return self * -1
+
+    def __truediv__(self, divisor: float) -> Self:
+        return self * (1 / checks.real("the divisor", divisor))
+
+
+class PiecewiseConstant(Loss):
     """Action k loses ``values[p, k]`` on the tasks from ``breaks[p]`` to ``breaks[p + 1]``.
 
     Losses add, subtract, and scale by numbers; none changes once it is built. Single-precision input is read as it
-    was typed: ``float32(0.1)`` is 0.1.
+    was typed: ``float32(0.1)`` is 0.1. Samplers read the breaks and values, so a subclass whose :meth:`of` disagrees
+    with them is refused.
 
     Args:
         breaks: ``(P + 1,)``, rising from 0 to 1.
@@ -50,10 +106,10 @@ class PiecewiseConstant:
             a sum or a forecaster can refuse a later frame that comes in another order.
     """
 
-    __array_ufunc__ = None  # so that a NumPy number on the left calls __rmul__
+    #: The estimated error of any step function's loss, where this came from :meth:`from_function`; else 0.
+    error = 0.0
     _rounding = checks.ROUNDING  # how far a value may be off, at the precision in which it was given
-    #: The names of the columns and rows, if the values were a data frame.
-    labels: Labels | None = None
+    _of_is_checked = False
 
     def __init__(self, breaks: ArrayLike, values: ArrayLike) -> None:
         edges, table = checks.floats("breaks", breaks), checks.floats("values", values)
@@ -68,8 +124,6 @@ class PiecewiseConstant:
         self._breaks, self._values = edges, table
         self._rounding = checks.rounding_of(values)
         self.labels = labels_of(values, edges)
-        #: The estimated error of any step function's loss, where this came from :meth:`from_function`; else 0.
-        self.error = 0.0
 
     @classmethod
     def from_function(
@@ -124,6 +178,17 @@ class PiecewiseConstant:
     def arrays(self) -> LossArrays:
         """``breaks`` and ``values`` in the form that compiled kernels take."""
         return LossArrays(self._breaks, self._values)
+
+    def piecewise(self) -> "PiecewiseConstant":
+        """This loss itself, unless a subclass has given it an :meth:`of` that its breaks and values do not explain."""
+        if type(self).of is not PiecewiseConstant.of and not self._of_is_checked:
+            self._of_is_checked = True  # already now, since the subclass's ``of`` may come back here
+            try:
+                _check_own_of(self)
+            except BaseException:
+                self._of_is_checked = False
+                raise
+        return self
 
     def in_unit_interval(self) -> "PiecewiseConstant":
         """This loss as a forecaster keeps it: without labels, and with values in [0, 1] as a round's must be.
@@ -189,7 +254,8 @@ class PiecewiseConstant:
         total = self._cumulative[-1, actions[..., -1]] + swaps.sum(axis=-1)
         return total if total.ndim else float(total)
 
-    def __add__(self, other: "PiecewiseConstant | float") -> "PiecewiseConstant":
+    def __add__(self, other: "Loss | float") -> "PiecewiseConstant":
+        self.piecewise()
         if isinstance(other, numbers.Real):
             return _built(self._breaks, self._values + checks.real("the number added", other), self.error, self.labels)
         if not isinstance(other, PiecewiseConstant):
@@ -204,20 +270,27 @@ class PiecewiseConstant:
         if not isinstance(factor, numbers.Real):
             return NotImplemented
         scale = checks.real("the factor", factor)
-        return _built(self._breaks, self._values * scale, self.error * abs(scale), self.labels)
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __sub__(self, other: "PiecewiseConstant | float") -> "PiecewiseConstant":
-        return self + other * -1
-
-    def __neg__(self) -> "PiecewiseConstant":
-        return self * -1
+        return _built(self._breaks, self.piecewise()._values * scale, self.error * abs(scale), self.labels)
 
     def __truediv__(self, divisor: float) -> "PiecewiseConstant":
         number = checks.real("the divisor", divisor)
         error = self.error / abs(number)
-        return _built(self._breaks, self._values / number, error, self.labels)
+        return _built(self._breaks, self.piecewise()._values / number, error, self.labels)
+
+
+def _check_own_of(loss: PiecewiseConstant) -> None:
+    """Try a subclass's ``of`` on each constant action, and on step functions with up to 20 shifts."""
+    rng = np.random.default_rng(0)
+    steps = [StepFunction([], [action]) for action in range(loss.n_actions)]
+    steps += [StepFunction(np.sort(rng.random(m)), rng.integers(loss.n_actions, size=m + 1)) for m in range(1, 21)]
+    for step in steps:
+        claimed, area = loss.of(step), PiecewiseConstant.of(loss, step)
+        if not abs(claimed - area) <= 1e-9 * np.abs(loss.values).max():
+            raise ValueError(
+                f"{type(loss).__name__}.of gives {claimed:.6g} for a step function with {len(step.shifts)} shifts, but "
+                f"its breaks and values give {area:.6g}, and samplers read only those. Put the cost of each task in "
+                "the values or in a FunctionLoss, and any other cost in a SegmentPenalty or a Penalty"
+            )
 
 
 def _built(breaks: Floats, values: Floats, error: float, labels: Labels | None) -> PiecewiseConstant:
@@ -243,12 +316,18 @@ def total_loss(losses: Sequence[PiecewiseConstant]) -> PiecewiseConstant:
     return sums[0]
 
 
-def checked_loss(name: str, loss: Any, n_actions: int | None = None) -> PiecewiseConstant:
-    if not isinstance(loss, PiecewiseConstant):
+def any_loss(name: str, loss: Any, n_actions: int | None = None) -> Loss:
+    """``loss``, if it is a loss of any kind with this many actions."""
+    if not isinstance(loss, Loss):
         raise ValueError(
             f"{name} must be a PiecewiseConstant, got {type(loss).__name__}; build one with "
             "PiecewiseConstant(breaks, values) or PiecewiseConstant.from_function"
         )
     if n_actions is not None and loss.n_actions != n_actions:
         raise ValueError(f"{name} must have {n_actions} actions, got {loss.n_actions}")
-    return loss
+    return loss.piecewise() if isinstance(loss, PiecewiseConstant) else loss
+
+
+def checked_loss(name: str, loss: Any, n_actions: int | None = None) -> PiecewiseConstant:
+    """``loss`` as breaks and values, for code that needs them."""
+    return any_loss(name, loss, n_actions).piecewise()

@@ -9,6 +9,7 @@ Kernels take ``running.levels``, and evaluate it with :func:`integral_to`, :func
 """
 
 import math
+import numbers
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeAlias
@@ -17,8 +18,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum.model.draws import Draws
-from continuum.model.loss import PiecewiseConstant, checked_loss, zero_loss
-from continuum.model.step import checked_steps, unit_points
+from continuum.model.loss import Loss, PiecewiseConstant, checked_loss, zero_loss
+from continuum.model.step import StepFunction, checked_steps, unit_points
 from finite.core.jit import Floats, Ints, helper, lean_kernel
 
 #: The most pieces that each level may hold.
@@ -142,37 +143,45 @@ def _is_zero(loss: PiecewiseConstant) -> bool:
     return loss.n_pieces == 1 and not loss.arrays.values.any() and not loss.error
 
 
-class RunningLoss:
+class _OfStepsOrFromLoss:
+    """``running.of(steps)`` is their loss, as for every Loss. ``RunningLoss.of(loss)`` is the sum of that one loss."""
+
+    def __get__(self, running: "RunningLoss | None", kind: "type[RunningLoss]") -> Any:
+        return kind.from_loss if running is None else running.of_steps
+
+
+class RunningLoss(Loss):
     """A sum of losses. It never changes: ``running + loss`` is a new one, which shares most of its arrays.
 
-    Start from :meth:`zero` or :meth:`of`. The constructor rebuilds a sum from its :attr:`parts`.
+    Start from :meth:`zero` or :meth:`from_loss`. The constructor rebuilds a sum from its :attr:`parts`.
     """
+
+    of: Any = _OfStepsOrFromLoss()
 
     def __init__(self, parts: Iterable[PiecewiseConstant]) -> None:
         losses = [checked_loss("each part", part) for part in parts]
         if len(losses) != len(CAPACITIES):
             raise ValueError(f"parts must be {len(CAPACITIES)} losses, got {len(losses)}; use RunningLoss.of(loss)")
-        self.n_actions = losses[0].n_actions
-        self._parts = tuple(_Part(checked_loss("each part", loss, self.n_actions)) for loss in losses)
+        self._parts = tuple(_Part(checked_loss("each part", loss, losses[0].n_actions)) for loss in losses)
 
     @classmethod
-    def _sharing(cls, parts: Iterable[_Part], n_actions: int) -> "RunningLoss":
+    def _sharing(cls, parts: Iterable[_Part]) -> "RunningLoss":
         running = cls.__new__(cls)
-        running._parts, running.n_actions = tuple(parts), n_actions
+        running._parts = tuple(parts)
         return running
 
     @classmethod
     def zero(cls, n_actions: int) -> "RunningLoss":
         """The sum of no losses."""
-        return cls._sharing([_empty_part(n_actions)] * len(CAPACITIES), n_actions)
+        return cls._sharing([_empty_part(n_actions)] * len(CAPACITIES))
 
     @classmethod
-    def of(cls, loss: PiecewiseConstant) -> "RunningLoss":
+    def from_loss(cls, loss: PiecewiseConstant) -> "RunningLoss":
         """The sum of this one loss."""
         parts = [_empty_part(checked_loss("loss", loss).n_actions)] * len(CAPACITIES)
         depth = next(depth for depth, capacity in enumerate(CAPACITIES) if loss.n_pieces <= capacity)
         parts[depth] = _Part(loss)
-        return cls._sharing(parts, loss.n_actions)
+        return cls._sharing(parts)
 
     def __repr__(self) -> str:
         return f"RunningLoss(pieces={[part.n_pieces for part in self.parts]}, n_actions={self.n_actions})"
@@ -180,7 +189,11 @@ class RunningLoss:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.parts,)
 
-    def __add__(self, loss: PiecewiseConstant) -> "RunningLoss":
+    def __add__(self, loss: Loss | float) -> "RunningLoss":
+        if isinstance(loss, numbers.Real):
+            loss = zero_loss(self.n_actions) + loss
+        if isinstance(loss, Loss) and not loss.is_piecewise:
+            return NotImplemented
         carried = checked_loss("the loss added", loss, self.n_actions)
         parts = list(self._parts)
         for depth, capacity in enumerate(CAPACITIES):
@@ -190,7 +203,24 @@ class RunningLoss:
                 parts[depth] = _Part(carried)
                 break
             parts[depth] = _empty_part(self.n_actions)
-        return self._sharing(parts, self.n_actions)
+        return self._sharing(parts)
+
+    def __mul__(self, factor: float) -> "RunningLoss":
+        return RunningLoss(part * factor for part in self.parts)
+
+    def __call__(self, points: ArrayLike) -> Floats:
+        return np.sum([part(points) for part in self.parts], axis=0)
+
+    def piecewise(self) -> PiecewiseConstant:
+        return self.merged
+
+    @property
+    def n_actions(self) -> int:
+        return self._parts[0].loss.n_actions
+
+    @property
+    def error(self) -> float:
+        return sum(part.loss.error for part in self._parts)
 
     @property
     def parts(self) -> tuple[PiecewiseConstant, ...]:
@@ -220,8 +250,10 @@ class RunningLoss:
         _fill_integrals(self.levels, tasks.ravel(), out)
         return out.reshape(*tasks.shape, self.n_actions)
 
-    def of_steps(self, draws: Draws) -> Floats:
-        """``(size,)``: the loss of each of the step functions in ``draws``."""
+    def of_steps(self, draws: Draws | StepFunction) -> Any:
+        """``(size,)``: the loss of each of the step functions in ``draws``. For one step function, a float."""
+        if isinstance(draws, StepFunction):
+            return float(self.of_steps(Draws(draws.shifts[None], draws.actions[None]))[0])
         if not isinstance(draws, Draws):
             raise ValueError(f"draws must be a continuum.Draws, got {draws!r}")
         shifts, actions = checked_steps(draws.shifts, draws.actions, 2)  # the kernel trusts them as indices
