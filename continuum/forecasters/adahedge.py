@@ -3,8 +3,8 @@
 Each round, compare the expected loss with the mix loss, ``-ln E exp(-eta * loss) / eta``, which is never larger. Their
 difference is the price of learning at the rate eta. The rate is the complexity over the sum of those gaps so far, so it
 stays high while the game is easy, and falls when it is hard. On the continuum the complexity is
-``(m + 1) ln(N sqrt(t))``, as in the paper's section 9.2, and the rate is capped. docs/bounds.md has the rule and its
-bound.
+``(m + 1) ln(N sqrt(t))``, as in the paper's section 9.2, and the rate is capped. docs/theory/bounds.md has the rule
+and its bound.
 """
 
 import math

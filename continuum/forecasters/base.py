@@ -34,6 +34,8 @@ class Forecaster(store.Saved, ABC):
     def __init__(self, n_actions: int, max_shifts: int) -> None:
         self.n_actions = checks.whole("n_actions", n_actions, 1)
         self.max_shifts = checks.whole("max_shifts", max_shifts)
+        sizes = f"a forecaster with {self.n_actions:,} actions and {self.max_shifts:,} shifts"
+        checks.fits(32 * (self.n_actions + self.max_shifts), sizes, "use fewer")
         #: The number of rounds played.
         self.rounds = 0
 
@@ -149,7 +151,7 @@ class Accumulating(Forecaster):
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
         if isinstance(attributes["_cumulative"], PiecewiseConstant):  # pickled when the sum was one loss
-            self._cumulative = RunningLoss.of(attributes["_cumulative"])
+            self._cumulative = RunningLoss.from_loss(attributes["_cumulative"])
 
     def _record(self) -> dict[str, Any]:
         return {**super()._record(), "loss": loss_record.record_running(self._cumulative)}

@@ -1,4 +1,4 @@
-"""The rates and regret bounds of the ideal forecaster (the paper's section 9.2). docs/bounds.md has the proofs.
+"""The rates and regret bounds of the ideal forecaster (the paper's section 9.2), proved in docs/theory/bounds.md.
 
 With finitely many choices, exponential weights pay the log of their number. A single step function has no prior mass
 at all, so the ideal forecaster competes with the step functions near the best one instead. It pays minus the log of

@@ -141,7 +141,8 @@ class Hedge(Accumulating):
         """A bound on the regret so far, in expectation or with probability ``1 - delta``. None if none is proved.
 
         At a fixed rate it is the paper's. With AdaHedge it depends on the losses seen, and is small if they were
-        easy. An approximate sampler has one only if it has a ``total_variation_bound``.
+        easy. An approximate sampler has one only if it has a ``total_variation_bound``. Twice the losses' declared
+        ``error`` is included, so the bound also holds for the functions that they approximate.
 
         Args:
             delta: The chance that the bound may fail. Without it, the bound is on the expected regret.
@@ -163,7 +164,8 @@ class Hedge(Accumulating):
 
     def _bound_from(self, ideal: float | None, delta: float | None) -> float | None:
         sizes = self.n_actions, self.max_shifts
-        return guarantees.regret_bound(self.sampler, *sizes, self._fixed_eta, self.rounds, delta, ideal=ideal)
+        bound = guarantees.regret_bound(self.sampler, *sizes, self._fixed_eta, self.rounds, delta, ideal=ideal)
+        return None if bound is None else bound + 2 * self._cumulative.error  # once for our play, once for the best
 
     def _record(self) -> dict[str, Any]:
         record = super()._record()

@@ -23,5 +23,5 @@ def record_running(running: RunningLoss) -> list[dict[str, Any]]:
 
 def rebuild_running(stored: list[dict[str, Any]] | dict[str, Any]) -> RunningLoss:
     if isinstance(stored, dict):  # version 1 kept the sum as one loss
-        return RunningLoss.of(rebuild(stored))
+        return RunningLoss.from_loss(rebuild(stored))
     return RunningLoss(rebuild(part) for part in stored)

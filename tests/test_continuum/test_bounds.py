@@ -201,3 +201,16 @@ def test_a_living_samplers_bound_holds_only_in_expectation():
     sampler = type("Stationary", (continuum.Metropolis,), {"exact": True})()
     f = Hedge(3, 2, eta=1, sampler=sampler)
     assert f.bound() == Hedge(3, 2, eta=1).bound() and f.bound(0.05) is None
+
+
+@pytest.mark.parametrize("options", [{"horizon": 200}, {}, {"sampler": continuum.Discretized(0.5)}], ids=str)
+def test_the_bound_covers_the_loss_that_was_only_approximated(options, tmp_path):
+    seen, true = PiecewiseConstant([0, 1], [[0.4, 0.6]]), PiecewiseConstant([0, 1], [[0.8, 0.2]])
+    seen.error = 0.4
+    f, trusting, paid = Hedge(2, 0, **options), Hedge(2, 0, **options), 0.0
+    for _ in range(200):
+        paid += f.expected_loss(true)
+        f.update(seen), trusting.update(PiecewiseConstant(seen.breaks, seen.values))
+    f.save(tmp_path / "f")
+    assert trusting.bound() < paid - 200 * 0.2 <= f.sharp_bound()
+    assert continuum.load(tmp_path / "f").bound() == f.bound() == pytest.approx(trusting.bound() + 2 * 200 * 0.4)

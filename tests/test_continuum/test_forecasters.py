@@ -149,3 +149,10 @@ def test_expected_loss_is_the_mean_of_act(kind):
     play(f, 0)
     losses = np.array([OTHER.of(f.act()) for _ in range(1500)])
     assert losses.mean() == pytest.approx(f.expected_loss(OTHER), abs=4 * losses.std() / 1500**0.5 + 1e-12)
+
+
+@pytest.mark.parametrize("sizes", [(10**10, 2), (2, 10**10)])
+@pytest.mark.parametrize("kind", ["Hedge", "Uniform", "FollowTheLeader", "FollowThePerturbedLeader", "Bandit"])
+def test_oversize_forecasters_are_refused_at_once(kind, sizes):
+    with pytest.raises(finite.SizeLimitError):
+        getattr(continuum, kind)(*sizes, 100)
