@@ -14,7 +14,8 @@ from continuum.law import Gibbs
 from continuum.law.best import best
 from continuum.measurement import Estimate, Measurement, SamplerReport, check_sampler, measure
 from continuum.measurement.proposal_check import ProposalReport, check_proposal
-from continuum.model.draws import Draws, SamplingError
+from continuum.model.constraints import Available, Penalty, SegmentPenalty, Transitions
+from continuum.model.draws import Draws, NoTableError, SamplingError
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.step import StepFunction
 from continuum.proposals.guided import Guided
@@ -31,15 +32,17 @@ from continuum.samplers.replay import Replayed
 from continuum.samplers.resample_move import ResampleMove
 from continuum.samplers.smc import RESAMPLING_SCHEMES, SMC, DegeneracyWarning, Population
 from continuum.samplers.tempered import Tempered
+from finite import Budget, Coherence, Escalation, MinLength, NoLegalVectorError
 from finite.core.moved import keep_working
 
 __all__ = [
-    "Bandit", "Chains", "DegeneracyWarning", "Discretized", "Draws", "Estimate", "Exact", "FollowTheLeader",
-    "FollowThePerturbedLeader", "Forecaster", "Gibbs", "Guided", "Hedge", "LivingSampler", "Measurement",
-    "Metropolis", "ParticleGibbs", "Past", "PiecewiseConstant", "Population", "Prior", "Proposal", "ProposalReport",
-    "RESAMPLING_SCHEMES", "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport",
-    "SamplingError", "StepFunction", "Tempered", "Uniform", "best", "check_proposal", "check_sampler", "load",
-    "measure", "move",
+    "Available", "Bandit", "Budget", "Chains", "Coherence", "DegeneracyWarning", "Discretized", "Draws", "Escalation",
+    "Estimate", "Exact", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "Gibbs", "Guided", "Hedge",
+    "LivingSampler", "Measurement", "Metropolis", "MinLength", "NoLegalVectorError", "NoTableError", "ParticleGibbs",
+    "Past", "Penalty", "PiecewiseConstant", "Population", "Prior", "Proposal", "ProposalReport", "RESAMPLING_SCHEMES",
+    "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError", "SegmentPenalty",
+    "StepFunction", "Tempered", "Transitions", "Uniform", "best", "check_proposal", "check_sampler", "load", "measure",
+    "move",
 ]  # fmt: skip
 
 keep_working(MOVED)

@@ -6,7 +6,9 @@ ideal law does both. It starts from a prior that knows nothing, and multiplies e
 what lets us tell whether a sampler succeeds.
 """
 
+import math
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,11 +16,15 @@ from numpy.typing import ArrayLike
 
 from continuum.law.conditionals import ideal_odds
 from continuum.law.forward_backward import meet
-from continuum.law.landscape import Landscape, build_landscape, energies
-from continuum.law.transform import as_draws, as_steps, to_uniforms
-from continuum.model.draws import Draws
-from continuum.model.loss import PiecewiseConstant, checked_loss, merge
+from continuum.law.landscape import Landscape, build_landscape, energies, fill_segment_energies, where_available
+from continuum.law.tilting import budget_prices
+from continuum.law.transform import as_steps, to_uniforms
+from continuum.model.draws import Draws, NoTableError, as_draws
+from continuum.model.loss import Loss, PiecewiseConstant, any_loss, checked_loss, merge
+from continuum.model.prior import StepPrior
+from continuum.model.running import RunningLoss
 from continuum.model.step import StepFunction, unit_points
+from finite import Constraint
 from finite.core import checks, html
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, generator
@@ -30,36 +36,73 @@ _QUICK = 5e6  # the work of a sweep that a notebook may wait for: a fraction of 
 
 
 class Gibbs:
-    """The prior reweighted by ``exp(-eta * loss.of(step))``. Nothing is computed until it is asked for.
+    """The prior, times the constraint's weight, times ``exp(-eta * loss)``. Nothing is computed until it is asked for.
 
     Under the prior, the ``max_shifts`` shifts are sorted uniforms and the actions are independent and uniform.
-    The normaliser, marginals and expected losses are exact up to rounding. A ``RoundingWarning`` says when eta times
-    the loss is so large that rounding can move a probability by more than 1e-6.
+    Where the law :attr:`has_table`, the normaliser, marginals and expected losses are exact up to rounding; where it
+    has none, they refuse. A ``RoundingWarning`` says when eta times the loss is so large that rounding can move a
+    probability by more than 1e-6.
 
     Args:
-        loss: The cumulative loss.
+        loss: The cumulative loss, of any kind.
         max_shifts: The number of shifts, m. Some may change nothing, so the action changes at most m times.
-        eta: The rate, at least 0. At 0 the law is the prior.
+        eta: The rate, at least 0. At 0 the law is the prior, under the constraint.
+        constraint: A constraint or a penalty, several joined with ``&``, or None.
+        action_values: ``(N,)`` increasing numbers, which ``Coherence`` and ``Budget`` read. By default 1..N.
+
+    Raises:
+        NoLegalVectorError: If the prior gives no chance to a step function that obeys the built-in constraints.
     """
 
-    def __init__(self, loss: PiecewiseConstant, max_shifts: int, eta: float) -> None:
-        self._loss = checked_loss("loss", loss)
-        self._max_shifts = checks.whole("max_shifts", max_shifts)
-        self._eta = checks.real("eta", eta, 0)
+    def __init__(
+        self,
+        loss: Loss,
+        max_shifts: int,
+        eta: float,
+        *,
+        constraint: Constraint | None = None,
+        action_values: ArrayLike | None = None,
+    ) -> None:
+        self._set(loss, StepPrior(any_loss("loss", loss).n_actions, max_shifts, constraint, action_values), eta)
+
+    def _set(self, loss: Loss, prior: StepPrior, eta: float) -> None:
+        self._loss, self._prior, self._eta = loss, prior, checks.real("eta", eta, 0)
         self._memo: dict[Hashable, Any] = {}
 
+    def replace(self, **changes: Any) -> "Gibbs":
+        """A law that differs from this one only in what is named. Use it, so that no constraint is left behind.
+
+        Args:
+            **changes: New values for any of ``loss``, ``max_shifts``, ``eta``, ``constraint`` and ``action_values``.
+
+        Returns:
+            The new law.
+        """
+        loss, eta = any_loss("loss", changes.pop("loss", self._loss)), changes.pop("eta", self._eta)
+        prior = self._prior
+        if changes or loss.n_actions != prior.n_actions:
+            kept = {name: getattr(prior, name) for name in ("max_shifts", "constraint", "action_values")}
+            if unknown := sorted(changes.keys() - kept.keys()):
+                raise TypeError(f"a law has no {unknown[0]!r} to replace; it has loss, eta, {', '.join(kept)}")
+            prior = StepPrior(loss.n_actions, **(kept | changes))
+        law = Gibbs.__new__(Gibbs)
+        law._set(loss, prior, eta)
+        return law
+
     def __repr__(self) -> str:
-        return f"Gibbs({self.loss!r}, max_shifts={self.max_shifts}, eta={self.eta:.6g})"
+        constraint = "" if self.prior.is_plain else f", constraint={self.constraint!r}"
+        return f"Gibbs({self._loss!r}, max_shifts={self.max_shifts}, eta={self.eta:.6g}{constraint})"
 
     def _repr_html_(self) -> str:
-        pieces = len(self.loss.arrays.values)
-        rows: list[tuple[str, object]] = [
-            ("actions", f"{self.n_actions:,}"),
-            ("pieces of the loss", f"{pieces:,}"),
-            ("max_shifts", f"{self.max_shifts:,}"),
-            ("eta", f"{self.eta:.6g}"),
-        ]
-        steps = pieces + self.max_shifts + self.eta * float(np.ptp(self.loss.areas, axis=1).sum())
+        rows: list[tuple[str, object]] = [("actions", f"{self.n_actions:,}")]
+        if self._loss.is_piecewise:
+            rows.append(("pieces of the loss", f"{self.loss.n_pieces:,}"))
+        rows += [("max_shifts", f"{self.max_shifts:,}"), ("eta", f"{self.eta:.6g}")]
+        if not self.prior.is_plain:
+            rows.append(("constraint", self.constraint))
+        if not self.has_table:
+            return html.table("The ideal law", rows, ["it has no table, so only draws can show it"])
+        steps = self.loss.n_pieces + self.max_shifts + self.eta * float(np.ptp(self.loss.areas, axis=1).sum())
         if (self.max_shifts + 1) * self.n_actions * steps > _QUICK:
             return html.table("The ideal law", rows, ["it is large, so nothing was computed to show it"])
         rows += [("log W", f"{self.log_normalizer:.6g}"), ("expected loss", f"{self.expected_loss(self.loss):.6g}")]
@@ -69,17 +112,49 @@ class Gibbs:
         return html.table("The ideal law", rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.loss, self.max_shifts, self.eta)
+        given = {"constraint": self.constraint, "action_values": self.action_values}
+        keywords = {name: value for name, value in given.items() if value is not None}
+        return partial(type(self), **keywords), (self._loss, self.max_shifts, self.eta)
 
     @property
-    def loss(self) -> PiecewiseConstant:
-        """The cumulative loss."""
-        return self._loss
+    def loss(self) -> Any:
+        """The cumulative loss. A game's sum is merged into one ``PiecewiseConstant``, which reads all its pieces."""
+        return self._loss.piecewise() if self._loss.is_piecewise else self._loss
+
+    @property
+    def running(self) -> RunningLoss:
+        """The same loss in the form that stays cheap to evaluate, however long the game. Nothing is merged."""
+        if isinstance(self._loss, RunningLoss):
+            return self._loss
+        return self.cached(RunningLoss, lambda: RunningLoss.from_loss(self._loss.piecewise()))
+
+    @property
+    def prior(self) -> StepPrior:
+        """The prior with its constraint, as filters and moves use it."""
+        return self._prior
+
+    @property
+    def constraint(self) -> Constraint | None:
+        """The constraint, as it was given."""
+        return self._prior.constraint
+
+    @property
+    def action_values(self) -> Floats | None:
+        """``(N,)``, or None where they were not given."""
+        return self._prior.action_values
+
+    @property
+    def has_table(self) -> bool:
+        """Whether ``log_normalizer``, ``marginals``, ``expected_loss``, ``log_prob`` and ``uniforms`` can answer.
+
+        They cannot under a budget, a least length or a penalty, or for a loss that is known only by evaluation.
+        """
+        return self._prior.has_table and self._loss.is_piecewise
 
     @property
     def max_shifts(self) -> int:
         """The number of shifts, m."""
-        return self._max_shifts
+        return self._prior.max_shifts
 
     @property
     def eta(self) -> float:
@@ -89,7 +164,7 @@ class Gibbs:
     @property
     def n_actions(self) -> int:
         """The number of actions, N."""
-        return self._loss.n_actions
+        return self._prior.n_actions
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:
         """``build()``, computed once for this law and key. Samplers and proposals keep their tables here.
@@ -105,18 +180,63 @@ class Gibbs:
             self._memo[key] = build()
         return self._memo[key]
 
+    # The weight of a step function, for every law
+
+    def log_weight(self, draws: Draws | StepFunction) -> Any:
+        """The log of the constraint's weight, less eta times the loss. Less log W, it is :meth:`log_prob`.
+
+        Args:
+            draws: Draws, or one StepFunction.
+
+        Returns:
+            ``(size,)``, or a float for a StepFunction. It is ``-inf`` for one that is illegal.
+        """
+        return self._log_weight_in_landscape(draws) + self.offset
+
+    def _log_weight_in_landscape(self, draws: Draws | StepFunction) -> Any:
+        steps = as_draws(draws, self.n_actions)
+        values = self._prior.log_weight(steps) - energies(self.landscape, steps.shifts, steps.actions)
+        return float(values[0]) if isinstance(draws, StepFunction) else values
+
+    def segment_energies(self, actions: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
+        """Eta times what each of K segments loses, beyond the least action's loss at each of its tasks.
+
+        Args:
+            actions: ``(K,)``, the segments' actions.
+            start: ``(K,)``, where they begin.
+            end: ``(K,)``, where they end.
+
+        Returns:
+            ``(K,)``. Over a whole step function they add up to ``offset`` plus eta times its loss.
+        """
+        played = np.array(actions, dtype=np.int64)
+        first, last = np.array(start, dtype=np.float64), np.array(end, dtype=np.float64)
+        if not (played.ndim == 1 and played.shape == first.shape == last.shape):
+            shapes = played.shape, first.shape, last.shape
+            raise ValueError(f"actions, start and end must share a shape (K,), got {shapes}")
+        if len(played) and not 0 <= played.min() <= played.max() < self.n_actions:
+            raise ValueError(f"actions must be 0..{self.n_actions - 1}, got {played.min()}..{played.max()}")
+        out = np.empty(len(played))
+        fill_segment_energies(self.landscape, played, first, last, out)
+        return out
+
+    @property
+    def _legal_loss(self) -> PiecewiseConstant:
+        loss, available = self._loss.piecewise(), self._prior.available
+        return loss if available is None else self.cached(where_available, lambda: where_available(loss, available))
+
     @property
     def _ground(self) -> tuple[Landscape, float]:
         if Landscape not in self._memo:
-            self._memo[Landscape] = build_landscape(self._loss.arrays.breaks, self._loss.arrays.values, self.eta)
+            self._memo[Landscape] = build_landscape(*self._legal_loss.arrays, self.eta)
         return self._memo[Landscape]
 
     @property
     def landscape(self) -> Landscape:
         """The view for kernels: the loss times eta, less the least action's at each task, as plain arrays.
 
-        A step function's log weight, ``-eta * loss``, is ``offset`` less the landscape's rates integrated along it.
-        The arrays are shared by all who use this law, so they must not be written to.
+        For a legal step function, ``-eta * loss`` is ``offset`` less the landscape's rates integrated along it. The
+        constraint is not in it. The arrays are shared by all who use this law, so they must not be written to.
         """
         return self._ground[0]
 
@@ -135,15 +255,74 @@ class Gibbs:
             An array of the same shape.
         """
         tail = self.cached((Gibbs, "floor"), self._floor_after_breaks)
-        return self.eta * np.interp(points, self._loss.arrays.breaks, tail)
+        return self.eta * np.interp(points, self._legal_loss.arrays.breaks, tail)
 
     def _floor_after_breaks(self) -> Floats:
-        least = self._loss.areas.min(axis=1)
+        least = self._legal_loss.areas.min(axis=1)
         return np.append(np.cumsum(least[::-1])[::-1], 0.0)
+
+    # The nearest law with a table
+
+    @property
+    def relaxed(self) -> "Gibbs":
+        """The nearest law with a table, whose :meth:`log_weight` is nowhere below this one's. Its eta may be 1.
+
+        It keeps the constraints that fit a table. Each budget becomes a price on ``cost - total``, added to eta times
+        the loss, at which the mean cost is about the total. A law with a table is its own.
+        """
+        return self if self.has_table else self._relaxation[0]
+
+    @property
+    def _relaxation(self) -> tuple["Gibbs", PiecewiseConstant | None]:
+        return self.cached((Gibbs, "relaxed"), self._relax)
+
+    def _relax(self) -> tuple["Gibbs", PiecewiseConstant | None]:
+        """That law, and what the budgets' prices add to its exponent, if anything."""
+        loose = self.replace(loss=self._loss.piecewise(), constraint=self._prior.table_constraint)
+        excess = self._prior.rules.excess
+
+        def charge(row: Floats) -> PiecewiseConstant:
+            return PiecewiseConstant([0, 1], [row])
+
+        def tilted(prices: Floats) -> Gibbs:
+            return loose.replace(loss=loose.loss * self.eta + charge(prices @ excess), eta=1.0)
+
+        prices = budget_prices(lambda prices, b: tilted(prices).expected_loss(charge(excess[b])), len(excess))
+        return (tilted(prices), charge(prices @ excess)) if prices.any() else (loose, None)
+
+    def log_acceptance(self, draws: Draws) -> Floats:
+        """The log of the chance with which rejection from :attr:`relaxed` keeps each of that law's draws.
+
+        Args:
+            draws: Step functions that are legal under the relaxed law.
+
+        Returns:
+            ``(size,)``: this law's :meth:`log_weight` less the relaxed law's. It is at most 0.
+        """
+        log_chances = self._prior.log_weight(draws)
+        if (legal := log_chances > -math.inf).any():
+            log_chances[legal] -= self.relaxed.prior.log_weight(draws)[legal]
+        if not self.has_table and (charge := self._relaxation[1]) is not None:
+            log_chances += charge.of(draws)
+        return np.minimum(log_chances, 0.0)
+
+    # Exact answers, for a law with a table
+
+    def _need_table(self, what: str) -> None:
+        if not self.prior.is_plain and self.has_table:
+            raise NotImplementedError("tables under a constraint")
+        if not self.has_table:
+            cause = repr(self.constraint) if self._loss.is_piecewise else "a loss that is known only by evaluation"
+            sampler = "Exact() or SMC()" if self._loss.is_piecewise else "Thinning() or SMC()"
+            raise NoTableError(
+                f"{what} has no exact answer under {cause}, where the law has no table. Estimate from the draws of "
+                f"{sampler}; those of SMC() also estimate log W, and log_weight gives the density up to W"
+            )
 
     @property
     def log_normalizer(self) -> float:
-        """log W, where W is the prior mean of ``exp(-eta * loss)``."""
+        """log W, where W is the prior mean of the constraint's weight times ``exp(-eta * loss)``."""
+        self._need_table("log_normalizer")
         return self.offset + self._log_mass
 
     @property
@@ -167,6 +346,7 @@ class Gibbs:
         Returns:
             ``(len(points), N)``. Each row adds up to 1.
         """
+        self._need_table("marginals")
         g = unit_points("points", points)
         distinct, where = np.unique(g, return_inverse=True)
         grid = np.union1d(distinct, _ENDS[::2])
@@ -174,7 +354,7 @@ class Gibbs:
         chances = meet(self.landscape, self.max_shifts, grid, free, distinct).chances
         return np.minimum(chances.sum(axis=1), 1.0)[where.reshape(g.shape)]
 
-    def expected_loss(self, loss: PiecewiseConstant) -> float:
+    def expected_loss(self, loss: Loss) -> float:
         """The mean of ``loss.of(step)`` over this law.
 
         Args:
@@ -183,7 +363,8 @@ class Gibbs:
         Returns:
             A float.
         """
-        checked_loss("loss", loss, self.n_actions)
+        self._need_table("expected_loss")
+        loss = checked_loss("loss", loss, self.n_actions)
         grid, piece, _ = merge(loss.arrays.breaks, _ENDS)
         low = loss.arrays.values.min(axis=1)
         excess = loss.arrays.values - low[:, None]
@@ -192,19 +373,16 @@ class Gibbs:
         return float(np.diff(loss.arrays.breaks) @ low + scale * (meeting.chances * meeting.means).sum())
 
     def log_prob(self, draws: Draws | StepFunction) -> Any:
-        """The log of the density against the prior, ``-eta * loss - log W``.
+        """The log of the density against the prior, :meth:`log_weight` less log W.
 
         Args:
             draws: Draws, or one StepFunction.
 
         Returns:
-            ``(size,)``, or a float for a StepFunction. It is ``-inf`` where the action changes more than m times.
+            ``(size,)``, or a float for a StepFunction. It is ``-inf`` for one that is illegal.
         """
-        steps = as_draws(draws, self.n_actions)
-        values = -energies(self.landscape, steps.shifts, steps.actions) - self._log_mass
-        if steps.shifts.shape[1] > self.max_shifts:
-            values[steps.count_shifts() > self.max_shifts] = -np.inf
-        return float(values[0]) if isinstance(draws, StepFunction) else values
+        self._need_table("log_prob")
+        return self._log_weight_in_landscape(draws) - self._log_mass
 
     def uniforms(self, draws: Draws | StepFunction, rng: RngLike = 0) -> Floats:
         """Numbers that are independent and uniform on (0, 1) if and only if the step functions follow this law.
@@ -219,6 +397,12 @@ class Gibbs:
         Returns:
             ``(size, 2m + 1)``, or ``(2m + 1,)`` for a StepFunction.
         """
+        self._need_table("uniforms")
         steps = as_steps(draws, self.n_actions, self.max_shifts)
         values = to_uniforms(steps, ideal_odds(self.landscape, steps), generator(rng))
         return values[0] if isinstance(draws, StepFunction) else values
+
+
+def running_loss(law: Gibbs) -> RunningLoss:
+    """The same as ``law.running``."""
+    return law.running

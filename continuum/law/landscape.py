@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuum.model.constraints import Available
+from continuum.model.loss import PiecewiseConstant, merge
+from continuum.model.rules import locate
 from finite.core import rounding, wide
 from finite.core.jit import Floats, Ints, helper, lean_kernel
 
@@ -68,6 +71,15 @@ def build_landscape(breaks: Floats, values: Floats, eta: float) -> tuple[Landsca
     return land, floor
 
 
+def where_available(loss: PiecewiseConstant, available: Available) -> PiecewiseConstant:
+    """The same loss for every legal step function. An unavailable action gets the least available one's value, so
+    that it adds nothing to the landscape's height."""
+    breaks, piece, other = merge(loss.arrays.breaks, available.breaks.copy())
+    values, allowed = loss.arrays.values[piece], available.allowed[other]
+    least = np.where(allowed, values, np.inf).min(axis=1, keepdims=True)
+    return PiecewiseConstant(breaks, np.where(allowed, values, least))
+
+
 def cells(land: Landscape, mass: Floats, count: int) -> tuple[Floats, Ints]:
     """Edges of ``count`` cells with equal shares of ``mass``, given at the breaks; and the piece at each edge."""
     edges = np.maximum.accumulate(np.interp(np.arange(count + 1) * (mass[-1] / count), mass, land.breaks))
@@ -86,20 +98,18 @@ def energies(land: Landscape, shifts: Floats, actions: Ints) -> Floats:
 
 
 @helper
-def locate(breaks: Floats, g: float, low: int, high: int) -> int:
-    """The last index in ``low..high`` whose break is at most ``g``."""
-    count = high - low + 1
-    while count > 1:
-        half = count >> 1
-        low = low + half if breaks[low + half] <= g else low
-        count -= half
-    return low
-
-
-@helper
 def phi_at(land: Landscape, piece: int, action: int, g: float) -> float:
     """The rate of ``action`` integrated from 0 to ``g``, which lies in ``piece``."""
     return land.phi[piece, action] + (g - land.breaks[piece]) * land.rates[piece, action]
+
+
+@lean_kernel
+def fill_segment_energies(land: Landscape, actions: Ints, start: Floats, end: Floats, out: Floats) -> None:
+    last = len(land.rates) - 1
+    for i in range(len(start)):
+        up_to_end = phi_at(land, locate(land.breaks, end[i], 0, last), actions[i], end[i])
+        up_to_start = phi_at(land, locate(land.breaks, start[i], 0, last), actions[i], start[i])
+        out[i] = up_to_end - up_to_start
 
 
 @helper

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from continuum.model.draws import Draws
+from continuum.model.draws import Draws, as_draws
 from continuum.model.step import StepFunction
 from finite.core.jit import Floats, Ints
 
@@ -36,17 +36,6 @@ class Odds(NamedTuple):
     def blank(cls, size: int, max_shifts: int) -> "Odds":
         actions = Intervals(np.zeros((size, max_shifts + 1)), np.ones((size, max_shifts + 1)))
         return cls(actions, Intervals(np.zeros((size, max_shifts)), np.ones((size, max_shifts))))
-
-
-def as_draws(draws: Draws | StepFunction, n_actions: int) -> Draws:
-    """Draws that play only a law's actions."""
-    if isinstance(draws, StepFunction):
-        draws = Draws(draws.shifts[None], draws.actions[None])
-    if not isinstance(draws, Draws):
-        raise ValueError(f"draws must be Draws or a StepFunction, got {type(draws).__name__}")
-    if len(draws) and draws.actions.max() >= n_actions:
-        raise ValueError(f"draws play action {draws.actions.max()}, but the law has actions 0..{n_actions - 1}")
-    return draws
 
 
 def as_steps(draws: Draws | StepFunction, n_actions: int, max_shifts: int | None = None) -> Draws:

@@ -15,6 +15,10 @@ class SamplingError(ValueError, RuntimeError):
     """A sampler gave up on this law."""
 
 
+class NoTableError(ValueError):
+    """The law has no table, so what was asked of it has no exact answer."""
+
+
 def _checked_weights(weights: ArrayLike, size: int) -> Floats:
     """A private copy of ``weights`` that adds up to 1."""
     values = checks.floats("weights", weights)
@@ -160,3 +164,14 @@ class Draws:
         simple = Draws.unchecked(shifts, actions, self.log_normalizers, weights=self.weights)
         simple.diagnostics = dict(self.diagnostics)
         return simple
+
+
+def as_draws(draws: Draws | StepFunction, n_actions: int) -> Draws:
+    """Draws that play only a law's actions."""
+    if isinstance(draws, StepFunction):
+        draws = Draws(draws.shifts[None], draws.actions[None])
+    if not isinstance(draws, Draws):
+        raise ValueError(f"draws must be Draws or a StepFunction, got {type(draws).__name__}")
+    if len(draws) and draws.actions.max() >= n_actions:
+        raise ValueError(f"draws play action {draws.actions.max()}, but the law has actions 0..{n_actions - 1}")
+    return draws

@@ -23,6 +23,10 @@ State: TypeAlias = dict[str, Any]
 _LIVING_METHODS = ("init", "advance", "current")
 
 
+class IllegalDrawError(ValueError):
+    """A sampler returned a step function that the law's constraint forbids."""
+
+
 class Sampler(Protocol):
     """Any object with this method is a sampler. Two optional attributes say what may be claimed for it.
 
@@ -144,6 +148,11 @@ def checked_draws(given: Any, law: Gibbs, source: str, size: int | None = None) 
         raise ValueError(f"{source} must return shifts of shape {shape}, got {draws.shifts.shape}")
     if len(draws) and draws.actions.max() >= law.n_actions:
         raise ValueError(f"{source} must return actions 0..{law.n_actions - 1}, got {draws.actions.max()}")
+    if not law.prior.is_plain:
+        illegal = (law.prior.log_weight(draws) == -np.inf) & (True if draws.weights is None else draws.weights > 0)
+        if illegal.any():
+            step = draws[int(illegal.argmax())].simplified()
+            raise IllegalDrawError(f"{source} returned {step!r}, which {law.constraint!r} forbids")
     return draws
 
 

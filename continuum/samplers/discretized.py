@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from continuum.law import Gibbs
-from continuum.law.game_law import GameLaw
 from continuum.law.grid import checked_epsilon, grid
 from continuum.law.grid_law import GridLaw
 from continuum.model.draws import Draws
@@ -45,8 +44,7 @@ class Discretized:
         return checked_law(law).cached((GridLaw, self.epsilon), lambda: self._build(law))
 
     def _build(self, law: Gibbs) -> GridLaw:
-        if not isinstance(law, GameLaw):
-            return GridLaw(law, self.epsilon)
+        law.log_normalizer if not law.prior.is_plain else None  # noqa: B018
         edges = grid(self.epsilon, law.n_actions, law.max_shifts).edges
         integrals = law.running.integral(edges)  # only the edges matter, so the game's breaks need no merging
         return GridLaw(law, self.epsilon, integrals[1:] - integrals[:-1])

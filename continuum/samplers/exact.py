@@ -126,6 +126,7 @@ class Exact:
     """
 
     exact: ClassVar[bool] = True
+    reuses_table: ClassVar[bool] = True
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
         """Draw from the ideal law.
@@ -140,6 +141,7 @@ class Exact:
         """
         shifts, actions = allocate(law, size)
         size = len(shifts)
+        law.log_normalizer if not law.prior.is_plain else None  # noqa: B018
         batch = _new_batch(seeds(generator(rng), size), shifts, actions)
         table = envelope_for(law, size).table
         limit = 1 + CALL_COST // trial_cost(law)

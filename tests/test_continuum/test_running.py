@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import continuum
-from continuum.law.game_law import GameLaw, running_loss
 from continuum.model.running import CAPACITIES, RunningLoss
 
 from quadrature import LOSS, OTHER, path_losses, random_loss
@@ -57,9 +56,9 @@ def test_adding_leaves_the_old_sum_alone():
 
 def test_a_game_law_is_the_ideal_law_and_merges_only_when_asked():
     fine = random_loss(0, 100, 3)
-    law, plain = GameLaw(summed([fine, LOSS]), 2, 3.0), continuum.Gibbs(fine + LOSS, 2, 3.0)
-    assert (law.n_actions, law.max_shifts, law.eta) == (3, 2, 3.0) and "GameLaw" in repr(law)
-    assert running_loss(law).integral(0.5) == pytest.approx(running_loss(plain).integral(0.5))
+    law, plain = continuum.Gibbs(summed([fine, LOSS]), 2, 3.0), continuum.Gibbs(fine + LOSS, 2, 3.0)
+    assert (law.n_actions, law.max_shifts, law.eta) == (3, 2, 3.0) and "RunningLoss" in repr(law)
+    assert law.running.integral(0.5) == pytest.approx(plain.running.integral(0.5))
     assert "merged" not in vars(law.running)
     for copy in (law, pickle.loads(pickle.dumps(law))):
         assert copy.expected_loss(OTHER) == pytest.approx(plain.expected_loss(OTHER), rel=1e-12)
