@@ -5,8 +5,10 @@ is the part that you can replace: told where each particle's segment starts, it 
 likely that draw was. The filter does the weighting and the resampling.
 """
 
+import functools
 import inspect
 import weakref
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -95,22 +97,29 @@ def parameters(proposal: Any, method: str) -> list[str]:
         return []
 
 
+def overrides(owner: Any, base: type, methods: Iterable[str]) -> bool:
+    """Whether ``owner`` has another version than ``base`` of one of these methods."""
+    own = getattr(owner, "__dict__", ())
+    return any(name in own or getattr(type(owner), name, None) != getattr(base, name, None) for name in methods)
+
+
+@functools.lru_cache(maxsize=256)
+def _code_of(kind: type) -> set[str]:
+    """The methods that a claim of this class is about. Stating one claim again takes nothing from the others."""
+    functions = {name for name, _ in inspect.getmembers(kind, inspect.isfunction) if not name.startswith("__")}
+    return {*functions, *METHODS, "prepare"} - {"weight_bound", "log_density"}
+
+
 def claim(owner: Any, name: str) -> Any:
     """The attribute ``name``, if it was stated for the methods that ``owner`` really has; otherwise None.
 
     A claim such as ``batchable`` is about particular code. A subclass that replaces some of that code inherits the
     attribute, but nobody has vouched for it.
     """
-    layers = [getattr(owner, "__dict__", {}), *(vars(kind) for kind in type(owner).__mro__)]
-    for depth, layer in enumerate(layers):
-        if name in layer:
-            vouched = {*METHODS, "prepare"}
-            for base in layers[depth:]:
-                vouched.update(key for key, value in base.items() if callable(value) and not key.startswith("__"))
-            vouched -= {"weight_bound", "log_density"}  # stating one claim again takes nothing from the others
-            replaced = any(vouched.intersection(later) for later in layers[:depth])
-            return None if replaced else getattr(owner, name)
-    return None
+    if name in getattr(owner, "__dict__", ()):
+        return getattr(owner, name)
+    author = next((kind for kind in type(owner).__mro__ if name in vars(kind)), None)
+    return None if author is None or overrides(owner, author, _code_of(author)) else getattr(owner, name)
 
 
 def prepared(proposal: Any, law: Gibbs) -> Any:

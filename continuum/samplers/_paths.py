@@ -10,8 +10,6 @@ from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
 from finite.core.streams import uniform
 
-#: A weight of ``exp(-NEGLIGIBLE)`` beside one of 1 changes no float64 sum, and no uniform draw can pick it.
-NEGLIGIBLE = 200.0
 _FEW_SHIFTS = 12
 _CALL_NANOSECONDS = 2e7
 
@@ -74,7 +72,13 @@ def energy(land: Landscape, shifts: Floats, actions: Ints) -> float:
 
 
 @lean_kernel
-def energies(land: Landscape, shifts: Floats, actions: Ints, out: Floats) -> None:
-    """Write the energy of each row to ``out``."""
+def _fill_energies(land: Landscape, shifts: Floats, actions: Ints, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = energy(land, shifts[i], actions[i])
+
+
+def energies(land: Landscape, shifts: Floats, actions: Ints) -> Floats:
+    """``(K,)``: the energy of each row."""
+    out = np.empty(len(shifts))
+    _fill_energies(land, shifts, actions, out)
+    return out

@@ -18,7 +18,7 @@ from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.step import StepFunction
 from continuum.samplers import _paths
-from continuum.samplers._sweep import sweep_rows
+from continuum.samplers._mcmc_kernel import sweep_rows
 from continuum.samplers.base import checked_law
 from finite.core import checks
 from finite.core.interrupts import checkpoint

@@ -26,6 +26,7 @@ from finite.core.streams import RngLike, generator, own_generator
 
 _EQUAL_ROUNDS = 8  # into which a law's loss is cut when the game is not given
 _ROUNDING = 1e-9  # by which the rounds' sum may miss a law's loss, relative to the losses' size
+_REPLAY_BYTES = 2000  # at least, for a replay's generator and state
 _FORWARDED = ("exact", "unbiased", "own_law")
 
 
@@ -67,8 +68,10 @@ def replay(
     sampler, rounds = _checked_living(sampler), _checked_losses(losses)
     etas = _checked_rates(rates, len(rounds))
     first_law = GameLaw(RunningLoss.zero(rounds[0].n_actions), max_shifts, etas[0])
-    parent = generator(rng)
-    randoms = [own_generator(parent) for _ in range(checks.whole("size", size))]
+    size, parent = checks.whole("size", size), generator(rng)
+    each = _REPLAY_BYTES + 32 * (first_law.max_shifts + 2) * getattr(sampler, "n_particles", 1)
+    checks.fits(size * each, f"{size:,} replays", "make them in several batches")
+    randoms = [own_generator(parent) for _ in range(size)]
     return _play(sampler, first_law, rounds, etas, randoms, range(len(etas)) if at is None else at)
 
 

@@ -9,22 +9,22 @@ too large for one such step is *bridged*: made in several stages, with moves bet
 The method is that of Gilks and Berzuini (2001) and Chopin (2002).
 """
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from continuum.law import Gibbs
-from continuum.model.draws import Draws, SamplingError
+from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant, checked_loss
 from continuum.samplers import _paths
+from continuum.samplers._weights import Particles, equal_log_weights, halved_step
 from continuum.samplers.base import State, checked_law
 from continuum.samplers.moves import Mover, check_fit
 from continuum.samplers.states import unpacked
 from continuum.samplers.tempered import Tempered
-from finite.core import checks, wide
-from finite.core.jit import Floats, Ints, helper, lean_kernel
+from finite.core import checks
+from finite.core.jit import Floats
 from finite.core.streams import RngLike, generator, seeds
 
 _STAGE_ESS = 0.7  # the share of the effective sample size that one stage of a bridge keeps
@@ -32,72 +32,16 @@ _STAGE_SWEEPS = 3  # times n_sweeps, after each resampling and each stage
 _PIECES_PER_ROUND = 128  # moves read the whole cumulative loss, so they wait a round for each so many of its pieces
 
 
-@helper
-def _log_mean(log_weights: Floats, costs: Floats, least: float, step: float) -> float:
-    """The log of the weighted mean of ``exp(-step * (costs - least))``."""
-    top = -math.inf
-    for i in range(len(costs)):
-        top = max(top, log_weights[i] - step * (costs[i] - least))
-    total = 0.0
-    for i in range(len(costs)):
-        total += math.exp(log_weights[i] - step * (costs[i] - least) - top)
-    return top + math.log(total)
-
-
-@lean_kernel
-def _reweight(log_weights: Floats, costs: Floats, step: float, out: Floats) -> tuple[float, float, float]:
-    """Halve ``step`` until the factors ``exp(-step * costs)`` are even enough, and write the new log weights.
-
-    They are even enough when their squared mean is at least ``_STAGE_ESS`` of their mean square. Return the step, the
-    log of their mean, and the new effective sample size.
-    """
-    least = wide.least(costs)
-    log_mean = _log_mean(log_weights, costs, least, step)
-    while 2 * log_mean - _log_mean(log_weights, costs, least, 2 * step) < math.log(_STAGE_ESS):
-        step /= 2
-        log_mean = _log_mean(log_weights, costs, least, step)
-    squares = 0.0
-    for i in range(len(costs)):
-        out[i] = log_weights[i] - step * (costs[i] - least) - log_mean
-        squares += math.exp(2 * out[i])
-    return step, log_mean - step * least, 1 / squares
-
-
 @dataclass
-class _Population:
+class _Population(Particles):
     """The state, with its entries as fields."""
 
-    shifts: Floats  # (K, m)
-    actions: Ints  # (K, m + 1)
-    log_weights: Floats  # (K,); the weights add up to 1
-    ess: float  # the effective sample size: K for equal weights, and 1 when one particle has all the weight
-    log_normalizer: float  # the estimate of log W
     eta: float  # the rate of the law that the population stands for
     n_pieces: int  # of the cumulative loss at the last move
     rounds_unmoved: int
     resamplings: int  # in the whole game
     stages: int  # in the last round
     move_acceptance: float  # at the last move
-
-    def reweight(self, costs: Floats, most: float) -> float:
-        """Multiply the weights by ``exp(-step * costs)``, and return the step: ``most``, halved until it is mild."""
-        log_weights = np.empty(len(costs))
-        step, log_mean_factor, self.ess = _reweight(self.log_weights, costs, most, log_weights)
-        self.log_weights = log_weights
-        self.log_normalizer += log_mean_factor
-        return step
-
-    def resample(self, rng: np.random.Generator) -> None:
-        """Systematic resampling: child i copies the parent that holds the share ``(i + u) / K`` of the weight."""
-        count = len(self.log_weights)
-        reached = np.cumsum(np.exp(self.log_weights))
-        shares = (np.arange(count) + rng.random()) / count
-        parents = np.searchsorted(reached[:-1], shares * reached[-1], side="right")
-        self.shifts = self.shifts[parents]
-        self.actions = self.actions[parents]
-        self.log_weights = np.full(count, -math.log(count))
-        self.ess = float(count)
-        self.resamplings += 1
 
     def move(self, law: Gibbs, n_sweeps: int, rng: np.random.Generator) -> None:
         self.shifts = self.shifts.copy()  # the caller's state holds the old arrays
@@ -112,9 +56,7 @@ class _Population:
 def _losses(population: _Population, loss: PiecewiseConstant, law: Gibbs) -> Floats:
     """``(K,)``: each particle's ``loss``. Its view for kernels is kept on ``law``, which replays of a game share."""
     unit = law.cached(("at rate 1", loss), lambda: Gibbs(loss, law.max_shifts, 1.0))
-    energies = np.empty(len(population.shifts))
-    _paths.energies(unit.landscape, population.shifts, population.actions, energies)
-    return energies - unit.offset
+    return _paths.energies(unit.landscape, population.shifts, population.actions) - unit.offset
 
 
 def _law_between(old_eta: float, law: Gibbs, loss: PiecewiseConstant, share: float) -> Gibbs:
@@ -185,7 +127,7 @@ class ResampleMove:
         population = _Population(
             shifts=start.shifts,
             actions=start.actions,
-            log_weights=np.full(self.n_particles, -math.log(self.n_particles)),
+            log_weights=equal_log_weights(self.n_particles),
             ess=float(self.n_particles),
             log_normalizer=float(start.log_normalizers[0]),
             eta=law.eta,
@@ -249,29 +191,26 @@ class ResampleMove:
     def _resample_if_uneven(self, population: _Population, rng: np.random.Generator) -> bool:
         uneven = population.ess < self.ess_threshold * self.n_particles
         if uneven:
-            population.resample(rng)
+            population.resample(rng.random())
+            population.resamplings += 1
         return uneven
 
     def _bridge(self, population: _Population, law: Gibbs, loss: PiecewiseConstant, rng: np.random.Generator) -> None:
         """Reweight the population from the last round's law to ``law``. Most rounds take one stage, and no move."""
         old_eta = population.eta
-        share = 0.0
-        for stage in range(1, self.max_stages + 1):
+
+        def costs() -> Floats:
             # The exponent rises by eta' L' - eta L, where L' = L + loss. At a fixed rate, L' is not needed.
-            costs = old_eta * _losses(population, loss, law)
+            rise = old_eta * _losses(population, loss, law)
             if law.eta != old_eta:
-                costs += (law.eta - old_eta) * _losses(population, law.loss, law)
-            if not np.isfinite(costs).all():
+                rise += (law.eta - old_eta) * _losses(population, law.loss, law)
+            if not np.isfinite(rise).all():
                 raise ValueError(f"eta={law.eta!r} times the loss is more than float64 holds; scale one of them down")
-            step = population.reweight(costs, 1 - share)
-            if step == 1 - share:
-                population.eta = law.eta
-                population.stages = stage
-                return
-            share += step
-            self._resample_if_uneven(population, rng)
-            population.move(_law_between(old_eta, law, loss, share), _STAGE_SWEEPS * self.n_sweeps, rng)
-        raise SamplingError(
-            f"the particles did not reach this round's law: after max_stages={self.max_stages} they had come "
-            f"{share:.3g} of the way; raise max_stages, or use Exact()"
-        )
+            return rise
+
+        population.eta, population.stages = law.eta, 0
+        for share in population.anneal(costs, lambda *stage: halved_step(*stage, _STAGE_ESS), self.max_stages):
+            population.stages += 1
+            if share < 1:
+                self._resample_if_uneven(population, rng)
+                population.move(_law_between(old_eta, law, loss, share), _STAGE_SWEEPS * self.n_sweeps, rng)

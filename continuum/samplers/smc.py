@@ -20,8 +20,8 @@ from numpy.typing import NDArray
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.proposals.guided import Guided
-from continuum.proposals.protocol import Proposal, checked_proposal, claim, prepared
-from continuum.samplers._runs import Runs, run_together
+from continuum.proposals.protocol import Proposal, checked_proposal, claim, overrides, prepared
+from continuum.samplers._filter import Runs, run_together
 from continuum.samplers.base import allocate, checked_law
 from continuum.samplers.population import Population
 from finite.core import checks
@@ -49,9 +49,9 @@ def engine() -> ModuleType:
     except ImportError as error:
         command = "pip install --no-deps particles" if sys.version_info >= (3, 13) else "pip install particles"
         raise ImportError(f"SMC needs the particles package ({error}); install it with: {command}") from None
-    from continuum.samplers import _particles
+    from continuum.samplers import _particles_library
 
-    return _particles
+    return _particles_library
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,7 @@ class SMC:
         n_actions, max_shifts = checks.whole("n_actions", n_actions, 1), checks.whole("max_shifts", max_shifts)
         weight_bound = claim(self.proposal, "weight_bound")
         may_resample = max_shifts > 0 and self.ess_threshold > 0
-        if not callable(weight_bound) or may_resample or self.qmc or self._replaces("sample", "feynman_kac"):
+        if not callable(weight_bound) or may_resample or self.qmc or overrides(self, SMC, ["sample", "feynman_kac"]):
             return None
         rho = weight_bound(n_actions, max_shifts)
         if rho is None or rho == math.inf:
@@ -190,15 +190,11 @@ class SMC:
         bound = (rho - 1) / (self.n_particles + rho - 1)
         return bound if bound < _EMPTY_BOUND else None
 
-    def _replaces(self, *methods: str) -> bool:
-        """Whether this is a subclass with its own version of one of these methods."""
-        return any(getattr(type(self), name) is not getattr(SMC, name) for name in methods)
-
     def _runs(self, model: Any, size: int, rng: np.random.Generator) -> Iterator[Runs]:
         """``size`` runs, in groups that share each call to the proposal where that is safe."""
         count = self.n_particles
         checks.fits(64 * (model.T + 3) * count, f"{count:,} particles", "use fewer")
-        if size > 1 and not self.qmc and not self._replaces("feynman_kac") and claim(model.proposal, "batchable"):
+        if size > 1 and not (self.qmc or overrides(self, SMC, ["feynman_kac"])) and claim(model.proposal, "batchable"):
             room = min(_PARTICLES_TOGETHER, _NUMBERS_TOGETHER // max(model.T, model.law.n_actions))
             group, resample = max(1, room // count), engine().resampler(self.resampling)
             for done in range(0, size, group):

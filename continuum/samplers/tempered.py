@@ -6,7 +6,6 @@ population of step functions, the *particles*, keep a useful weight. After each 
 particles and drops light ones, and then separate the copies by the random moves of :mod:`continuum.samplers.moves`.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -14,91 +13,30 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from continuum.law import Gibbs
-from continuum.model.draws import Draws, SamplingError
+from continuum.model.draws import Draws
 from continuum.samplers import _paths
+from continuum.samplers._weights import Particles, bisected_step, equal_log_weights
 from continuum.samplers.base import allocate, checked_law
 from continuum.samplers.moves import Mover, sweep_cost
-from finite.core import checks, wide
-from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
+from finite.core import checks
+from finite.core.jit import Seeds, lean_kernel
 from finite.core.streams import RngLike, generator, seeds, uniform
 from finite.core.threads import spread
-
-_BISECTIONS = 12  # of the logarithm of a stage's step. Any step is valid, so this limits only how well it is chosen
-
-
-class _Particles(NamedTuple):
-    shifts: Floats  # (K, m)
-    actions: Ints  # (K, m + 1)
 
 
 class _Run(NamedTuple):
     """The end of one run. Its particles have equal weights."""
 
-    particles: _Particles
-    log_normalizer: float
+    particles: Particles
     stages: int
     least_ess: float
     move_acceptance: float
 
 
 @lean_kernel
-def _pick(stream: Seeds, count: int) -> int:
-    return min(int(uniform(stream[0])[1] * count), count - 1)
-
-
-@helper
-def _weigh(energies: Floats, least: float, step: float, weights: Floats) -> tuple[float, float]:
-    """The total weight and the effective sample size after raising the power by ``step``."""
-    total = squares = 0.0
-    for i in range(len(energies)):
-        excess = step * (energies[i] - least)
-        weight = wide.plain_exp(-excess) if excess < _paths.NEGLIGIBLE else 0.0
-        weights[i] = weight
-        total = wide.accumulate(total, weight)
-        squares = wide.accumulate(squares, weight * weight)
-    return total, total * total / squares
-
-
-@helper
-def _resample(weights: Floats, total: float, u: float, parents: Ints) -> None:
-    """Systematic resampling: child i copies the parent that holds the share ``(i + u) / K`` of the total weight."""
-    count = len(weights)
-    parent = 0
-    reached = weights[0]
-    for i in range(count):
-        while reached < (i + u) / count * total and parent < count - 1:
-            parent += 1
-            reached += weights[parent]
-        parents[i] = parent
-
-
-@lean_kernel
-def _next_stage(
-    energies: Floats, power: float, wanted_ess: float, least_step: float, stream: Seeds, weights: Floats, parents: Ints
-) -> tuple[float, float, float]:
-    """Raise ``power``, the share of eta reached, as far as ``wanted_ess`` allows, and write each child's parent.
-
-    Return the new power, the log of the mean weight, and the effective sample size. ``weights`` is scratch.
-    """
-    least = math.inf
-    for i in range(len(energies)):
-        least = energies[i] if energies[i] < least else least
-    step = 1.0 - power
-    total, ess = _weigh(energies, least, step, weights)
-    if ess < wanted_ess:
-        high = step
-        low = least_step if least_step < high else high
-        for _ in range(_BISECTIONS):
-            step = math.sqrt(low * high)
-            total, ess = _weigh(energies, least, step, weights)
-            if ess < wanted_ess:
-                high = step
-            else:
-                low = step
+def _next_uniform(stream: Seeds) -> float:
     stream[0], u = uniform(stream[0])
-    _resample(weights, total, u, parents)
-    raised = 1.0 if step == 1.0 - power else power + step
-    return raised, math.log(total / len(energies)) - step * least, ess
+    return u
 
 
 @dataclass(frozen=True)
@@ -146,10 +84,10 @@ class Tempered:
         stages = np.empty(size, dtype=np.int64)
 
         def keep(i: int, run: _Run) -> None:
-            picked = _pick(streams[i : i + 1], self.n_particles)
+            picked = int(_next_uniform(streams[i : i + 1]) * self.n_particles)
             shifts[i] = run.particles.shifts[picked]
             actions[i] = run.particles.actions[picked]
-            log_normalizers[i] = run.log_normalizer
+            log_normalizers[i] = run.particles.log_normalizer
             stages[i] = run.stages
             ess[i] = run.least_ess
             acceptance[i] = run.move_acceptance
@@ -178,7 +116,7 @@ class Tempered:
             found[i] = Draws.unchecked(
                 run.particles.shifts,
                 run.particles.actions,
-                np.full(count, run.log_normalizer),
+                np.full(count, run.particles.log_normalizer),
                 weights=np.full(count, 1 / count),
                 stages=run.stages,
                 ess=run.least_ess,
@@ -199,26 +137,17 @@ class Tempered:
         spread(work, len(streams), self.n_particles * self.n_sweeps * sweep_cost(law))
 
     def _run(self, law: Gibbs, stream: Seeds) -> _Run:
-        count, m, land = self.n_particles, law.max_shifts, law.landscape
-        particles = _Particles(np.empty((count, m)), np.empty((count, m + 1), np.int64))
-        energies, weights, parents = np.empty(count), np.empty(count), np.empty(count, np.int64)
-        least_step = 1e-9 / max(float(land.mass[-1]), 1e-9)  # it changes no weight noticeably
+        count, land = self.n_particles, law.landscape
+        particles = Particles(*allocate(law, count), equal_log_weights(count), count, law.offset)
         _paths.fill_from_prior(stream, law.n_actions, particles.shifts, particles.actions)
-        mover = Mover(law, stream)
-        power = log_mass = 0.0
-        least_ess = float(count)
-        for stage in range(1, self.max_stages + 1):
-            _paths.energies(land, particles.shifts, particles.actions, energies)
-            power, log_mean_weight, ess = _next_stage(
-                energies, power, self.ess_target * count, least_step, stream, weights, parents
-            )
-            particles = _Particles(particles.shifts.take(parents, axis=0), particles.actions.take(parents, axis=0))
-            log_mass += log_mean_weight
-            least_ess = min(least_ess, ess)
+        least_step = 1e-9 / max(float(land.mass[-1]), 1e-9)  # it changes no weight noticeably
+        mover, ess = Mover(law, stream), []
+        for power in particles.anneal(
+            lambda: _paths.energies(land, particles.shifts, particles.actions),
+            lambda weights, costs, rest: bisected_step(weights, costs, rest, self.ess_target, least_step),
+            self.max_stages,
+        ):
+            ess.append(particles.ess)
+            particles.resample(_next_uniform(stream))
             mover.sweep(particles.shifts, particles.actions, self.n_sweeps, power)
-            if power >= 1.0:
-                return _Run(particles, log_mass + law.offset, stage, least_ess, mover.acceptance)
-        raise SamplingError(
-            f"tempering did not reach the law: after max_stages={self.max_stages} it stood at {power:.3g} "
-            "of eta; raise max_stages, or use Exact()"
-        )
+        return _Run(particles, len(ess), min(ess), mover.acceptance)

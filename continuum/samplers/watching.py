@@ -1,52 +1,50 @@
-"""Noticing that a plain sampler keeps a state on itself, where saving and measuring cannot follow it."""
+"""Noticing that a plain sampler keeps a state on itself, where saving and measuring cannot follow it.
 
-import zlib
-from collections import deque
-from collections.abc import Mapping
-from itertools import islice
+An attribute has changed if it pickles differently.
+"""
+
+import io
+import pickle
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-_DEPTH = 3  # of containers and objects inside an attribute
-_MOST_ITEMS = 16  # of a container that are looked at
-_MOST_ENTRIES = 4096  # of an array that are looked at
+_MOST_BYTES = 2**16  # of an attribute's pickle that are compared, so that a large table does not slow every draw
 
 
 class StatefulSamplerWarning(UserWarning):
     """A plain sampler changed its own attributes while it sampled."""
 
 
-def _attributes(thing: Any) -> dict[str, Any]:
-    """The attributes of a user's object. The project's own objects change only by filling their caches."""
-    if type(thing).__module__.partition(".")[0] in ("continuum", "finite"):
-        return {}
-    slots = getattr(type(thing), "__slots__", ())
-    filled_slots = {name: getattr(thing, name) for name in slots if hasattr(thing, name)}
-    return {**filled_slots, **getattr(thing, "__dict__", {})}
+def _is_ours(thing: Any) -> bool:
+    """The project's own objects change only by filling their caches."""
+    return type(thing).__module__.partition(".")[0] in ("continuum", "finite")
 
 
-def _summary(value: Any, depth: int) -> Any:
-    """Something small that differs, as a rule, once ``value`` has changed."""
-    if value is None or isinstance(value, int | float | str | np.generic):
-        return repr(value)
-    if isinstance(value, np.ndarray):
-        return value.shape, zlib.crc32(value.flat[:: 1 + value.size // _MOST_ENTRIES].tobytes())
-    if isinstance(value, np.random.Generator):
-        return repr(value.bit_generator.state)
-    if depth == 0 or callable(value):
-        return id(value)
-    if isinstance(value, Mapping):
-        return len(value), [_summary(item, depth - 1) for item in islice(value.values(), _MOST_ITEMS)]
-    if isinstance(value, list | tuple | set | deque):
-        return len(value), [_summary(item, depth - 1) for item in islice(value, _MOST_ITEMS)]
-    attributes = _attributes(value)
-    return _summary(attributes, depth) if attributes else id(value)
+class _Head(io.BytesIO):
+    def write(self, data: Any) -> int:
+        written = super().write(pickle.PickleBuffer(data).raw()[:_MOST_BYTES])
+        if self.tell() >= _MOST_BYTES:
+            raise OverflowError
+        return written
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        """Functions and classes, which may not pickle, and our own objects stand as their identity."""
+        return (int, (id(thing),)) if thing is not int and (callable(thing) or _is_ours(thing)) else NotImplemented
+
+
+def _pickled(value: Any) -> bytes | int:
+    head = _Head()
+    with suppress(Exception):  # too long, or it does not pickle
+        _Pickler(head, protocol=5).dump(value)
+    return head.getvalue() or id(value)
 
 
 def snapshot(sampler: Any) -> dict[str, Any]:
     """A summary of each of the sampler's attributes."""
-    return {name: _summary(value, _DEPTH) for name, value in _attributes(sampler).items()}
+    names = () if _is_ours(sampler) else (*getattr(sampler, "__slots__", ()), *getattr(sampler, "__dict__", ()))
+    return {name: _pickled(getattr(sampler, name)) for name in names if hasattr(sampler, name)}
 
 
 def warning_for(sampler: Any, before: dict[str, Any]) -> StatefulSamplerWarning | None:

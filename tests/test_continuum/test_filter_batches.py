@@ -35,17 +35,17 @@ def test_batches_and_particles_give_the_same_law(scheme, threshold):
 
 @pytest.mark.parametrize("scheme", RESAMPLING_SCHEMES)
 def test_a_batch_of_one_is_the_run_that_particles_makes(scheme):
-    from continuum.samplers import _particles, _runs
+    from continuum.samplers import _filter, _particles_library
 
     law, found = Gibbs(LOSS, 6, 12), []
     for together in (True, False):
         rng = np.random.default_rng(0)
         model = SMC(Prior()).feynman_kac(law, rng)
-        with _particles.seeded(rng, scheme):
+        with _particles_library.seeded(rng, scheme):
             if together:
-                found.append(_runs.run_together(model.extender, 1, 40, 0.6, _particles.resampler(scheme), rng))
+                found.append(_filter.run_together(model.extender, 1, 40, 0.6, _particles_library.resampler(scheme), rng))
             else:
-                found.append(_particles.run_one(model, 40, scheme, 0.6, False))
+                found.append(_particles_library.run_one(model, 40, scheme, 0.6, False))
     assert 0 < np.count_nonzero(found[0].ess[0, :-1] < 24) < 6
     for ours, theirs in zip(*found):
         np.testing.assert_allclose(ours, theirs, rtol=1e-12)

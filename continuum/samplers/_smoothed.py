@@ -15,6 +15,7 @@ from continuum.law import Gibbs
 from continuum.model.draws import SamplingError
 from continuum.proposals.extension import Extender, Records, roots
 from continuum.proposals.protocol import Past
+from continuum.samplers._weights import pick
 from finite.core.jit import Floats, Ints
 
 _TRIALS = 128
@@ -93,9 +94,7 @@ class Smoothed:
         """Actions, ends, log densities and shadows, each ``(K,)``."""
         trials = self._trials(segment, start, past)
         bars = _histogram(law, segment, start, trials)
-        rows, cumulative = np.arange(len(start)), np.cumsum(bars.chances, axis=1)
-        level = (1 - rng.random((len(start), 1))) * cumulative[:, -1:]
-        bar = np.count_nonzero(cumulative < level, axis=1)
+        rows, bar = np.arange(len(start)), pick(bars.chances, 1 - rng.random(len(start)))
         position = rng.uniform(bars.edges[rows, bar], bars.edges[rows, bar + 1])
         actions = np.minimum(position.astype(np.int64), law.n_actions - 1)
         end = np.ones(len(start)) if segment == law.max_shifts else start + (1 - start) * (position - actions)

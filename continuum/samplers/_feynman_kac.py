@@ -23,8 +23,8 @@ from particles import resampling
 from continuum.law import Gibbs
 from continuum.model.draws import Draws, SamplingError
 from continuum.proposals.extension import Extender, Records, roots
-from continuum.proposals.smoothed import Smoothed
-from continuum.samplers._runs import collapse
+from continuum.samplers._filter import collapse
+from continuum.samplers._smoothed import Smoothed
 from finite.core.jit import Floats, Ints
 
 

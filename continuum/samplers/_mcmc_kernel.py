@@ -1,4 +1,4 @@
-"""The kernel behind :mod:`continuum.samplers.moves`: redraw, slide and relocate, for one step function at a time.
+"""The compiled MCMC kernel behind :mod:`continuum.samplers.moves`: redraw, slide and relocate.
 
 A path's *energy* is its loss in the law's landscape. ``power`` is the share of the rate at which the moves are made,
 so they leave the weights ``exp(-power * energy)`` unchanged.
@@ -11,6 +11,7 @@ import numpy as np
 
 from continuum.law.landscape import Landscape, locate, phi_at
 from continuum.samplers import _paths
+from continuum.samplers._weights import NEGLIGIBLE, pick_one
 from finite.core import wide
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
 from finite.core.streams import uniform
@@ -69,22 +70,9 @@ def _weigh_actions(land: Landscape, power: float, start: _Point, end: _Point, ho
     total = 0.0
     for k in range(len(weights)):
         excess = weights[k] - least
-        weights[k] = wide.plain_exp(-excess) if excess < _paths.NEGLIGIBLE else 0.0
+        weights[k] = wide.plain_exp(-excess) if excess < NEGLIGIBLE else 0.0
         total = wide.accumulate(total, weights[k])
     return _Odds(total, host_excess)
-
-
-@helper
-def _pick(weights: Floats, level: float) -> int:
-    """The action at which the running sum of the weights passes ``level``. Never one of weight zero."""
-    chosen = 0
-    for k in range(len(weights)):
-        if weights[k] > 0.0:
-            chosen = k
-            level -= weights[k]
-            if level < 0.0:
-                break
-    return chosen
 
 
 @helper
@@ -92,7 +80,7 @@ def _redraw(land: Landscape, power: float, state: np.uint64, path: _Path, j: int
     """Draw segment j's action afresh, by weight."""
     odds = _weigh_actions(land, power, _edge(land, path, j - 1), _edge(land, path, j), path.actions[j], weights)
     state, u = uniform(state)
-    path.actions[j] = _pick(weights, u * odds.total)
+    path.actions[j] = pick_one(weights, u * odds.total)
     return state
 
 
@@ -181,7 +169,7 @@ def _relocate(land: Landscape, power: float, state: np.uint64, path: _Path, weig
     if accepted:
         state, u = uniform(state)
         shift, segment, point = host, new_segment, cut
-        action = _pick(weights, u * inserted.total)
+        action = pick_one(weights, u * inserted.total)
     _insert(path, shift, segment, point, action)  # if refused, this puts back what was removed
     return state, accepted
 

@@ -1,4 +1,4 @@
-"""Independent runs of a filter, side by side.
+"""The particle filter's loop, for independent runs side by side.
 
 A small run spends nearly all its time in Python's overhead. So R runs of K particles are laid end to end, and one call
 to the proposal extends all R * K particles. Each run still has its own weights, and resamples on its own.
@@ -11,6 +11,7 @@ import numpy as np
 
 from continuum.model.draws import SamplingError
 from continuum.proposals.extension import Extender, roots
+from continuum.samplers._weights import pick
 from continuum.samplers.population import Population
 from finite.core.jit import Floats, Ints
 
@@ -47,9 +48,7 @@ class Runs(NamedTuple):
 
     def pick(self, rng: np.random.Generator) -> Paths:
         """One particle of each run, by weight."""
-        cumulative = np.cumsum(self.weights, axis=1)
-        level = (1 - rng.random((len(cumulative), 1))) * cumulative[:, -1:]
-        return self.paths(np.count_nonzero(cumulative < level, axis=1)[:, None])
+        return self.paths(pick(self.weights, 1 - rng.random(len(self.weights)))[:, None])
 
     def first(self) -> Population:
         paths = self.all_paths()

@@ -1,4 +1,4 @@
-"""Running the particles library. Only this module and ``_model.py`` import it, and only once a filter is used.
+"""Running the particles library. Only this module and ``_feynman_kac.py`` import it, and only once a filter is used.
 
 It draws from NumPy's global state, Numba's generator and unseeded Sobol points: :func:`seeded` fixes all three.
 """
@@ -14,8 +14,8 @@ from particles import mcmc, resampling, rqmc
 from scipy.stats import qmc
 
 from continuum.model.draws import Draws, SamplingError
-from continuum.samplers._model import Segments
-from continuum.samplers._runs import Runs, blank_runs
+from continuum.samplers._feynman_kac import Segments
+from continuum.samplers._filter import Runs, blank_runs
 from finite.core.jit import Floats, Ints, kernel
 
 _ALWAYS = 2.0  # a threshold that every effective sample size is under

@@ -1,0 +1,159 @@
+"""Weighted particles: picking by weight, resampling, and annealing from one law to another in stages."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from continuum.model.draws import SamplingError
+from finite.core import wide
+from finite.core.jit import Floats, Ints, helper, lean_kernel
+
+#: A weight of ``exp(-NEGLIGIBLE)`` beside one of 1 changes no float64 sum, and no uniform draw can pick it.
+NEGLIGIBLE = 200.0
+_BISECTIONS = 12  # of the logarithm of a stage's step. Any step is valid, so this limits only how well it is chosen
+
+
+@helper
+def pick_one(weights: Floats, level: float) -> int:
+    """The index at which the running sum of the weights passes ``level``. Never one of weight zero."""
+    chosen = 0
+    for k in range(len(weights)):
+        if weights[k] > 0.0:
+            chosen = k
+            level -= weights[k]
+            if level < 0.0:
+                break
+    return chosen
+
+
+@lean_kernel
+def _pick_rows(weights: Floats, u: Floats, out: Ints) -> None:
+    for i in range(len(out)):
+        out[i] = pick_one(weights[i], u[i])
+
+
+def pick(weights: Floats, u: Floats) -> Ints:
+    """``(R,)``: an index for each row of ``weights``, ``(R, K)``, which adds up to 1, from a uniform for each."""
+    chosen = np.empty(len(u), dtype=np.int64)
+    _pick_rows(weights, u, chosen)
+    return chosen
+
+
+@lean_kernel
+def _systematic(weights: Floats, u: float, ancestors: Ints) -> None:
+    count, last = len(weights), pick_one(weights, math.inf)
+    ancestor, reached = 0, weights[0]
+    for i in range(count):
+        while reached <= (i + u) / count and ancestor < last:
+            ancestor += 1
+            reached += weights[ancestor]
+        ancestors[i] = ancestor
+
+
+def systematic(weights: Floats, u: float) -> Ints:
+    """Systematic resampling: child i copies the ancestor that holds the share ``(i + u) / K`` of the weight."""
+    ancestors = np.empty(len(weights), dtype=np.int64)
+    _systematic(weights, u, ancestors)
+    return ancestors
+
+
+@helper
+def _conditional_ess(weights: Floats, costs: Floats, least: float, step: float) -> float:
+    """The squared mean of the factors ``exp(-step * costs)`` over their mean square: the share of the ESS they keep."""
+    mean = square = 0.0
+    for i in range(len(costs)):
+        excess = step * (costs[i] - least)
+        factor = wide.plain_exp(-excess) if excess < NEGLIGIBLE else 0.0
+        mean = wide.accumulate(mean, weights[i] * factor)
+        square = wide.accumulate(square, weights[i] * factor * factor)
+    return mean * mean / square if square > 0.0 else 0.0
+
+
+@lean_kernel
+def halved_step(weights: Floats, costs: Floats, step: float, target: float) -> float:
+    """``step``, halved until the conditional ESS reaches ``target``."""
+    least = wide.least(costs)
+    while _conditional_ess(weights, costs, least, step) < target:
+        step /= 2
+    return step
+
+
+@lean_kernel
+def bisected_step(weights: Floats, costs: Floats, step: float, target: float, least_step: float) -> float:
+    """``step`` if its conditional ESS reaches ``target``; else about the smaller one at which it does."""
+    least = wide.least(costs)
+    if _conditional_ess(weights, costs, least, step) < target:
+        low, high = min(least_step, step), step
+        for _ in range(_BISECTIONS):
+            step = math.sqrt(low * high)
+            if _conditional_ess(weights, costs, least, step) < target:
+                high = step
+            else:
+                low = step
+    return step
+
+
+@lean_kernel
+def _reweight(log_weights: Floats, costs: Floats, step: float, out: Floats) -> tuple[float, float]:
+    """Write the new log weights. Return the log of the factors' weighted mean, and the new ESS."""
+    least, top = wide.least(costs), -math.inf
+    for i in range(len(costs)):
+        out[i] = log_weights[i] - step * (costs[i] - least)
+        top = max(top, out[i])
+    total = squares = 0.0
+    for i in range(len(costs)):
+        weight = math.exp(out[i] - top)
+        total, squares = total + weight, squares + weight * weight
+    log_mean = top + math.log(total)
+    for i in range(len(costs)):
+        out[i] -= log_mean
+    return log_mean - step * least, total * total / squares
+
+
+@dataclass
+class Particles:
+    """K weighted step functions. Its methods replace its arrays, and never write to them."""
+
+    shifts: Floats  # (K, m)
+    actions: Ints  # (K, m + 1)
+    log_weights: Floats  # (K,); the weights add up to 1
+    ess: float  # the effective sample size: K for equal weights, and 1 when one particle has all the weight
+    log_normalizer: float  # the estimate of log W
+
+    def reweight(self, costs: Floats, step: float) -> None:
+        """Multiply the weights by ``exp(-step * costs)``."""
+        before, self.log_weights = self.log_weights, np.empty(len(costs))
+        log_mean_factor, self.ess = _reweight(before, costs, step, self.log_weights)
+        self.log_normalizer += log_mean_factor
+
+    def resample(self, u: float) -> None:
+        ancestors = systematic(np.exp(self.log_weights), u)
+        self.shifts, self.actions = self.shifts.take(ancestors, axis=0), self.actions.take(ancestors, axis=0)
+        self.log_weights, self.ess = equal_log_weights(len(ancestors)), float(len(ancestors))
+
+    def anneal(
+        self, costs: Callable[[], Floats], choose_step: Callable[[Floats, Floats, float], float], max_stages: int
+    ) -> Iterator[float]:
+        """Multiply the weights by ``exp(-costs())`` in stages, and yield the power reached after each; 1 is the last.
+
+        ``choose_step(weights, costs, rest)`` says how far a stage goes. Between stages, the caller resamples and moves.
+        """
+        power = 0.0
+        for _ in range(max_stages):
+            current = costs()
+            step = choose_step(np.exp(self.log_weights), current, 1.0 - power)
+            self.reweight(current, step)
+            power = 1.0 if step == 1.0 - power else power + step
+            yield power
+            if power >= 1.0:
+                return
+        raise SamplingError(
+            f"the particles did not reach the law: after max_stages={max_stages} they had come {power:.3g} of the "
+            "way; raise max_stages, or use Exact()"
+        )
+
+
+def equal_log_weights(count: int) -> Floats:
+    return np.full(count, -math.log(count))
