@@ -16,7 +16,6 @@ Particles are NumPy records, so that indexing by ancestors moves all that a part
 ==================  ==========================================================================================
 """
 
-import math
 import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -25,8 +24,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from continuum.law import Gibbs
-from continuum.proposals.energies import segment_energies
-from continuum.proposals.prior import log_room
 from continuum.proposals.protocol import (
     METHODS,
     Past,
@@ -132,16 +129,14 @@ class Extender:
             return guess
         start = particles["end"].copy()
         if not hasattr(self.proposal, "log_lookahead"):
-            return log_room(self.law, segment, start)
+            return self.law.prior.log_room(segment, start)
         memory = self._memory("log_lookahead", particles)
         return checked_lookahead(self.proposal, self.law, segment, start, **memory) + self.law.floor_after(start)
 
     def log_target(self, segment: int, start: Floats, actions: Ints, end: Floats) -> Floats:
         """``(K,)``: the segments' factors in the prior's density times ``exp(-eta * loss)``, as logs."""
-        constant = -math.log(self.law.n_actions)
-        if segment == 0:
-            constant += self.law.offset + math.lgamma(self.law.max_shifts + 1)
-        return constant - segment_energies(self.law, actions, start, end)
+        constant = self.law.prior.log_segment(segment) + (0.0 if segment else self.law.offset)
+        return constant - self.law.segment_energies(actions, start, end)
 
     def _blank(self, segment: int, count: int, state: NDArray[Any] | None) -> Records:
         if not self.with_past:

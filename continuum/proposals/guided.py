@@ -17,7 +17,6 @@ import numpy as np
 from continuum.law import Gibbs
 from continuum.law.landscape import cells
 from continuum.proposals import guided_table
-from continuum.proposals.energies import segment_energies
 from continuum.proposals.guided_table import Table
 from continuum.proposals.protocol import Move
 from finite.core import checks
@@ -41,7 +40,7 @@ def _try_table(law: Gibbs, table: Table, rng: np.random.Generator) -> _Trial:
     for segment in range(law.max_shifts + 1):
         start = edges[segment]
         drawn = guided_table.consult(law, table, segment, start, rng.random((_TRIAL_PATHS, 2)))
-        log_weights -= segment_energies(law, drawn.actions, start, drawn.end) + drawn.log_density
+        log_weights -= law.segment_energies(drawn.actions, start, drawn.end) + drawn.log_density
         edges[segment + 1] = drawn.end
     usable = np.isfinite(log_weights)  # a path has no density if rounding has put a shift at 1
     if not usable.any():

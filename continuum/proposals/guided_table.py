@@ -17,7 +17,6 @@ import numpy as np
 
 from continuum.law import Gibbs
 from continuum.law.landscape import Landscape, locate, pack, pack_normalised, phi_at, ratio, unpack
-from continuum.proposals.energies import segment_energies
 from finite.core import checks, wide
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, helper, lean_kernel
@@ -203,10 +202,10 @@ def log_density(law: Gibbs, table: Table, segment: int, start: Floats, actions: 
     """``(K,)``: the log density with which the table draws these ``actions`` and ``end`` from ``start``."""
     log_total = consult(law, table, segment, start).log_mass + math.log(law.n_actions)
     if segment == law.max_shifts:
-        return -segment_energies(law, actions, start, end) - log_total
+        return -law.segment_energies(actions, start, end) - log_total
     cell = np.searchsorted(table.edges[1:-1], end, side="right")
     middle = (table.edges[cell] + table.edges[cell + 1]) / 2
     packed = table.to_come[segment, cell]
     exponent = np.floor(packed)
     log_to_come = np.log1p(packed - exponent) + exponent * math.log(2)
-    return log_to_come - segment_energies(law, actions, start, middle) - log_total
+    return log_to_come - law.segment_energies(actions, start, middle) - log_total

@@ -5,7 +5,6 @@ to compare particles that have covered different lengths of [0, 1]. One that has
 and looks better than it is. The look-ahead corrects for that with a guess at what the rest of [0, 1] will cost.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -20,16 +19,18 @@ LOOKAHEADS = ("least", "mean", "one-action")
 
 def log_room(law: Gibbs, segment: int, start: Floats) -> Floats:
     """``(K,)``: the log of the prior's chance that all the shifts still to come fall after ``start``."""
-    left = law.max_shifts - segment
-    return left * np.log1p(-start) if left else np.zeros(len(start))
+    return law.prior.log_room(segment, start)
+
+
+def segment_energies(law: Gibbs, actions: Ints, start: Floats, end: Floats) -> Floats:
+    """``(K,)``: :meth:`Gibbs.segment_energies`, as a function."""
+    return law.segment_energies(actions, start, end)
 
 
 def _energies_after(law: Gibbs, start: Floats) -> Floats:
-    """``(K, N)``: what each action costs in the landscape from ``start`` to 1."""
-    land = law.landscape
-    piece = np.searchsorted(land.breaks[1:-1], start, side="right")
-    so_far = land.phi[piece] + (start - land.breaks[piece])[:, None] * land.rates[piece]
-    return land.phi[-1] - so_far
+    """``(K, N)``: the energy of each action from ``start`` to 1."""
+    so_far = law.loss.integral(start)
+    return law.eta * (law.loss.integral([1.0]) - so_far) - law.floor_after(start)[:, None]
 
 
 @dataclass(frozen=True)
@@ -76,13 +77,7 @@ class Prior:
         Returns:
             Each particle's action, its end, and the log density of that pair, each ``(K,)``.
         """
-        n, left = law.n_actions, law.max_shifts - segment
-        actions = np.minimum((u[:, 0] * n).astype(np.int64), n - 1)
-        if not left:
-            return actions, np.ones(len(start)), np.full(len(start), -math.log(n))
-        log_rest = np.log1p(-u[:, 1]) / left  # of the share of (start, 1) that lies past the end
-        end = start - (1 - start) * np.expm1(log_rest)
-        return actions, end, math.log(left / n) + (left - 1) * log_rest - np.log1p(-start)
+        return law.prior.next_segment(segment, start, u)
 
     def log_density(self, law: Gibbs, segment: int, start: Floats, actions: Ints, end: Floats) -> Floats:
         """How likely :meth:`propose` is to draw the given segments.
@@ -97,10 +92,7 @@ class Prior:
         Returns:
             ``(K,)``, the log densities.
         """
-        n, left = law.n_actions, law.max_shifts - segment
-        if not left:
-            return np.full(len(start), -math.log(n))
-        return math.log(left / n) + log_room(law, segment + 1, end) - log_room(law, segment, start)
+        return law.prior.log_next_density(segment, start, end)
 
     def log_lookahead(self, law: Gibbs, segment: int, start: Floats) -> Floats:
         """Guess the weight of all the ways to finish from ``start``, by the rule that ``lookahead`` names.
@@ -113,7 +105,7 @@ class Prior:
         Returns:
             ``(K,)``, the log of that weight, up to a constant.
         """
-        least = log_room(law, segment, start) - law.floor_after(start)
+        least = law.prior.log_room(segment, start) - law.floor_after(start)
         if self.lookahead == "least":
             return least
         energies = _energies_after(law, start)

@@ -6,39 +6,17 @@ A path's *energy* is its loss in a law's landscape, so its weight under that law
 import numpy as np
 
 from continuum.law.landscape import Landscape, locate, phi_at
+from continuum.model.prior import draw_path
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
-from finite.core.streams import uniform
 
-_FEW_SHIFTS = 12
 _CALL_NANOSECONDS = 2e7
+prior = draw_path
 
 
 def items_per_call(cost: float) -> int:
     """How many items of about ``cost`` nanoseconds to give one kernel call. Ctrl-C is heard only between calls."""
     return max(1, int(_CALL_NANOSECONDS / cost))
-
-
-@helper
-def prior(state: np.uint64, n_actions: int, shifts: Floats, actions: Ints) -> np.uint64:
-    """Fill one path with uniform actions and sorted uniform shifts; return the random stream's next state."""
-    for j in range(len(actions)):
-        state, u = uniform(state)
-        actions[j] = min(int(u * n_actions), n_actions - 1)
-    for j in range(len(shifts)):
-        state, task = uniform(state)
-        place = j
-        if j < _FEW_SHIFTS:  # carry the larger of each pair along, with no branch for the processor to guess wrongly
-            for i in range(j):
-                other = shifts[i]
-                shifts[i] = other if other < task else task
-                task = other if other > task else task
-        else:
-            while place > 0 and shifts[place - 1] > task:
-                shifts[place] = shifts[place - 1]
-                place -= 1
-        shifts[place] = task
-    return state
 
 
 def prior_cost(max_shifts: int) -> float:
@@ -49,7 +27,7 @@ def prior_cost(max_shifts: int) -> float:
 @lean_kernel
 def _fill_rows(stream: Seeds, n_actions: int, shifts: Floats, actions: Ints) -> None:
     for i in range(len(shifts)):
-        stream[0] = prior(stream[0], n_actions, shifts[i], actions[i])
+        stream[0] = draw_path(stream[0], n_actions, shifts[i], actions[i])
 
 
 def fill_from_prior(stream: Seeds, n_actions: int, shifts: Floats, actions: Ints) -> None:

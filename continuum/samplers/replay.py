@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
-from continuum.law.game_law import GameLaw
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant, checked_loss
 from continuum.model.running import RunningLoss
@@ -67,7 +66,7 @@ def replay(
     """
     sampler, rounds = _checked_living(sampler), _checked_losses(losses)
     etas = _checked_rates(rates, len(rounds))
-    first_law = GameLaw(RunningLoss.zero(rounds[0].n_actions), max_shifts, etas[0])
+    first_law = Gibbs(RunningLoss.zero(rounds[0].n_actions), max_shifts, etas[0])
     size, parent = checks.whole("size", size), generator(rng)
     each = _REPLAY_BYTES + 32 * (first_law.max_shifts + 2) * getattr(sampler, "n_particles", 1)
     checks.fits(size * each, f"{size:,} replays", "make them in several batches")
@@ -77,7 +76,7 @@ def replay(
 
 def _play(
     sampler: LivingSampler,
-    law: GameLaw,
+    law: Gibbs,
     losses: Sequence[PiecewiseConstant],
     rates: Floats,
     randoms: list[np.random.Generator],
@@ -88,7 +87,7 @@ def _play(
     for t in range(len(losses) + 1):
         if t > 0:
             loss = losses[t - 1]
-            law = GameLaw(law.running + loss, law.max_shifts, rates[t])
+            law = law.replace(loss=law.running + loss, eta=rates[t])
             for i, random in enumerate(randoms):
                 states[i] = checked_state(sampler.advance(states[i], law, loss, random), f"{name}.advance")
         if t in reported:

@@ -49,20 +49,20 @@ class _Population(Particles):
         mover = Mover(law, seeds(rng, 1))
         mover.sweep(self.shifts, self.actions, n_sweeps)
         self.move_acceptance = mover.acceptance
-        self.n_pieces = len(law.landscape.rates)
+        self.n_pieces = law.loss.n_pieces
         self.rounds_unmoved = 0
 
 
 def _losses(population: _Population, loss: PiecewiseConstant, law: Gibbs) -> Floats:
     """``(K,)``: each particle's ``loss``. Its view for kernels is kept on ``law``, which replays of a game share."""
-    unit = law.cached(("at rate 1", loss), lambda: Gibbs(loss, law.max_shifts, 1.0))
+    unit = law.cached(("at rate 1", loss), lambda: law.replace(loss=loss, eta=1.0))
     return _paths.energies(unit.landscape, population.shifts, population.actions) - unit.offset
 
 
 def _law_between(old_eta: float, law: Gibbs, loss: PiecewiseConstant, share: float) -> Gibbs:
     """The law whose exponent is ``share`` of the way from the last round's to that of ``law``."""
     exponent = (law.loss - loss) * ((1 - share) * old_eta) + law.loss * (share * law.eta)
-    return Gibbs(exponent, law.max_shifts, 1.0)
+    return law.replace(loss=exponent, eta=1.0)
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ class ResampleMove:
             ess=float(self.n_particles),
             log_normalizer=float(start.log_normalizers[0]),
             eta=law.eta,
-            n_pieces=len(law.landscape.rates),
+            n_pieces=law.loss.n_pieces,
             rounds_unmoved=0,
             resamplings=0,
             stages=start.diagnostics["stages"],
