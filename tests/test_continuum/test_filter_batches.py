@@ -43,7 +43,9 @@ def test_a_batch_of_one_is_the_run_that_particles_makes(scheme):
         model = SMC(Prior()).feynman_kac(law, rng)
         with _particles_library.seeded(rng, scheme):
             if together:
-                found.append(_filter.run_together(model.extender, 1, 40, 0.6, _particles_library.resampler(scheme), rng))
+                found.append(
+                    _filter.run_together(model.extender, 1, 40, 0.6, _particles_library.resampler(scheme), rng)
+                )
             else:
                 found.append(_particles_library.run_one(model, 40, scheme, 0.6, False))
     assert 0 < np.count_nonzero(found[0].ess[0, :-1] < 24) < 6
