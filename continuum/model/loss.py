@@ -5,7 +5,9 @@ it is playing. :class:`Loss` is what every kind of loss offers. In a :class:`Pie
 between finitely many breaks, so every such area is a finite sum.
 """
 
+import math
 import numbers
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -15,12 +17,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum.model import merging
-from continuum.model.approximation import approximate
+from continuum.model.approximation import PANEL_PROBES, approximate
 from continuum.model.draws import Draws
+from continuum.model.evaluation import CountedFunction
 from continuum.model.labels import Labels, agreed, labels_of
 from continuum.model.step import StepFunction, unit_points
 from finite.core import checks
 from finite.core.jit import Floats, Ints
+from finite.core.streams import RngLike, generator
 
 
 def merge(first: Floats, second: Floats) -> tuple[Floats, Ints, Ints]:
@@ -70,6 +74,10 @@ class Loss(ABC):
     def of(self, step: StepFunction | Draws) -> Any:
         """The area under the cost of the actions played: a float for a step function, or ``(size,)`` for draws."""
         return self.piecewise().of(step)
+
+    def in_unit_interval(self) -> "Loss":
+        """This loss as a forecaster keeps it, if its values lie in [0, 1] as a round's must."""
+        return self.piecewise().in_unit_interval()
 
     @abstractmethod
     def __add__(self, other: Any) -> Self: ...
@@ -127,24 +135,40 @@ class PiecewiseConstant(Loss):
 
     @classmethod
     def from_function(
-        cls, psi: Callable[[Floats], ArrayLike], n_actions: int, tol: float = 1e-4
+        cls,
+        psi: Callable[..., ArrayLike],
+        n_actions: int,
+        tol: float | None = None,
+        *,
+        max_evaluations: int | None = None,
+        narrowest: float = 0.005,
+        rng: RngLike = 0,
     ) -> "PiecewiseConstant":
-        """Approximate ``psi(g) -> (len(g), N)``, halving pieces until the estimated L1 error is under ``tol``.
+        """Approximate ``psi(g) -> (len(g), N)`` from its values at random tasks. A smooth one takes some hundreds.
 
-        The estimate is kept as ``error``. It starts from 8,192 probes, so a feature narrower than 1/8,192 can go
-        unseen: give such a loss by its breaks.
+        The result's ``error`` estimates the integral of the largest difference from ``psi``. It is no bound: a rough
+        loss, or a spike that no probe hits, can fool it. A :class:`FunctionLoss` needs no approximation.
 
         Args:
-            psi: Gives each action's loss at each of an array of tasks.
+            psi: Gives each action's loss at each of an array of tasks; or as ``psi(g, k)``, that of action k.
             n_actions: The number N of actions.
-            tol: The estimated error allowed in any step function's loss.
+            tol: The estimated error allowed in any step function's loss; 1e-4 by default.
+            max_evaluations: Stop after this many tasks, even if ``error`` is still larger. That warns if you gave a
+                ``tol``.
+            narrowest: A feature at least this wide is sure to be probed, if half of ``max_evaluations`` is enough.
+            rng: A seed or a generator, for the probes.
         """
-        if not callable(psi):
-            raise ValueError(f"psi must be a function of an array of tasks, got {psi!r}")
-        tol = checks.real("tol", tol, 0, above=True)
-        fitted = approximate(psi, checks.whole("n_actions", n_actions, 1), tol)
-        loss = _built(fitted.breaks, fitted.values, fitted.error, fitted.labels)
-        loss._rounding = fitted.rounding
+        function = CountedFunction(psi, n_actions)
+        wanted = 1e-4 if tol is None else checks.real("tol", tol, 0, above=True)
+        budget = math.inf if max_evaluations is None else checks.whole("max_evaluations", max_evaluations, PANEL_PROBES)
+        narrowest = checks.real("narrowest", narrowest, 0, 1, above=True)
+        fitted = approximate(function, wanted, budget, narrowest, generator(rng))
+        if tol is not None and fitted.error > wanted:
+            message = f"max_evaluations={budget} leaves an estimated error of {fitted.error:.2g}, above tol={tol!r}"
+            warnings.warn(message, stacklevel=2)
+        labels = psi.labels if isinstance(psi, Loss) else function.labels
+        loss = _built(fitted.breaks, fitted.values, fitted.error + (psi.error if isinstance(psi, Loss) else 0), labels)
+        loss._rounding = function.rounding
         return loss
 
     def __repr__(self) -> str:
@@ -320,8 +344,8 @@ def any_loss(name: str, loss: Any, n_actions: int | None = None) -> Loss:
     """``loss``, if it is a loss of any kind with this many actions."""
     if not isinstance(loss, Loss):
         raise ValueError(
-            f"{name} must be a PiecewiseConstant, got {type(loss).__name__}; build one with "
-            "PiecewiseConstant(breaks, values) or PiecewiseConstant.from_function"
+            f"{name} must be a PiecewiseConstant or a FunctionLoss, got {type(loss).__name__}; build one with "
+            "PiecewiseConstant(breaks, values), PiecewiseConstant.from_function or FunctionLoss(function, n_actions)"
         )
     if n_actions is not None and loss.n_actions != n_actions:
         raise ValueError(f"{name} must have {n_actions} actions, got {loss.n_actions}")
