@@ -23,4 +23,6 @@ MOVED = {
     "continuum.samplers.old_table": "continuum.samplers.table_reuse",
     "continuum.saving": "continuum.forecasters.saving",
     "continuum.step": "continuum.model.step",
+    "continuum.proposals.smoothed": "continuum.samplers._smoothed",
+    "continuum.samplers._model": "continuum.samplers._feynman_kac",
 }

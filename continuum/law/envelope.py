@@ -8,6 +8,8 @@ the cells' edges, so the weights can be added up cell by cell from the left.
 ``H = F exp(Phi_k)`` instead, where ``Phi_k`` is action k's loss up to the edge. H changes only by the inflow of paths
 that shift into k, so it never decreases in c, and the cell of a path's last shift can be found by bisection.
 
+H is most of the table. A large table keeps it only at every few edges, and adds up the inflows in between when asked.
+
 Weights can be far too small for a float, so each is a wide number: a mantissa, and an exponent of 2.
 """
 
@@ -25,6 +27,8 @@ from finite.core.jit import Floats, Ints, helper, lean_kernel
 #: The nanoseconds, roughly, after which a kernel returns, so that Ctrl-C can act.
 CALL_COST = 50_000_000
 _NEGLIGIBLE_BITS = 62  # a float holds 53, so a term this many bits below a sum cannot change it
+_KEPT_BYTES = 2**27  # of H, past which it is kept at fewer edges
+_MOST_SKIP_BITS = 6
 
 
 class Table(NamedTuple):
@@ -32,14 +36,15 @@ class Table(NamedTuple):
 
     edges: Floats  # (C + 1,)
     piece: Ints  # (C + 1,): the landscape's piece at each edge
-    weight: Floats  # (C + 1, m + 1, N), packed: H
+    weight: Floats  # (C + 1, m + 1, N), packed: H. Row i is edge ``i << skip_bits``, so there may be fewer
     total: Floats  # (C + 1, m + 1), packed: F added up over the actions
     inflow: Floats  # (C + 1, m + 1), packed: what the paths that shift in the cell before the edge add to each F
     decay_mant: Floats  # (C + 1, N): exp(-Phi), which turns H into F
     decay_expo: Floats
+    skip_bits: int
 
 
-class _Front(NamedTuple):
+class Front(NamedTuple):
     """What the sweep knows at the edge that it has reached, as mantissas and exponents."""
 
     weight_mant: Floats  # (m + 1, N): H
@@ -54,26 +59,25 @@ class _Front(NamedTuple):
     row_expo: Floats
 
 
-def _first_front(max_shifts: int, n_actions: int) -> _Front:
-    """At task 0 no path has shifted, and the actions are equally likely."""
+def new_front(max_shifts: int, n_actions: int) -> Front:
+    """Scratch for :func:`fill_edges`."""
     rows = max_shifts + 1
-    half, exponent = math.frexp(1 / n_actions)
-    weight_mant = np.full((rows, n_actions), 2 * half)
-    weight_expo = np.full((rows, n_actions), wide.ZERO)
-    weight_expo[0] = exponent - 1
-    total_mant = np.ones(rows)
-    total_expo = np.full(rows, wide.ZERO)
-    total_expo[0] = 0.0
-    volume_mant, volume_expo = np.empty((2, rows))
-    growth_mant, growth_expo, row_mant, row_expo = np.empty((4, n_actions))
-    return _Front(
-        weight_mant, weight_expo, total_mant, total_expo, volume_mant, volume_expo,
-        growth_mant, growth_expo, row_mant, row_expo,
-    )  # fmt: skip
+    return Front(*np.empty((2, rows, n_actions)), *np.empty((4, rows)), *np.empty((4, n_actions)))
 
 
 @helper
-def _set_volumes(front: _Front, width: float) -> None:
+def _start(front: Front) -> None:
+    """At task 0 no path has shifted, and the actions are equally likely."""
+    rows, n_actions = front.weight_mant.shape
+    mant, expo = wide.normalise(1 / n_actions, 0.0)
+    for j in range(rows):
+        front.total_mant[j], front.total_expo[j] = 1.0, (wide.ZERO if j else 0.0)
+        for k in range(n_actions):
+            front.weight_mant[j, k], front.weight_expo[j, k] = mant, (wide.ZERO if j else expo)
+
+
+@helper
+def _set_volumes(front: Front, width: float) -> None:
     """r sorted shifts in a cell have the volume ``width**r / r!``, and one action in N follows the last."""
     mant = 1.0 / len(front.row_mant)
     expo = 0.0 if width > 0.0 else wide.ZERO
@@ -84,7 +88,7 @@ def _set_volumes(front: _Front, width: float) -> None:
 
 
 @helper
-def _halving_from(front: _Front, width: float) -> float:
+def _halving_from(front: Front, width: float) -> float:
     """From this many shifts in the cell on, each term of an inflow is at most half of the one before.
 
     One more shift multiplies the volume by ``width / (r + 1)``, and the total by less than ``2**(steepest + 1)``.
@@ -99,7 +103,7 @@ def _halving_from(front: _Front, width: float) -> float:
 
 
 @helper
-def _inflow(front: _Front, j: int, halving_from: float) -> tuple[float, float]:
+def _inflow(front: Front, j: int, halving_from: float) -> tuple[float, float]:
     """The weight of the paths that shift in this cell, and leave it with j shifts made and a given action."""
     mant, expo = 0.0, wide.ZERO
     for r in range(1, j + 1):
@@ -112,9 +116,10 @@ def _inflow(front: _Front, j: int, halving_from: float) -> tuple[float, float]:
 
 
 @helper
-def _advance_row(table: Table, front: _Front, c: int, j: int, inflow_mant: float, inflow_expo: float) -> None:
+def _advance_row(table: Table, front: Front, c: int, j: int, inflow_mant: float, inflow_expo: float) -> None:
     """Add the inflow to the paths with j shifts, and write them into the table at edge c."""
     n_actions = len(front.row_mant)
+    kept = (c + (1 << table.skip_bits) - 1) >> table.skip_bits  # an edge that is skipped is overwritten by the next
     for k in range(n_actions):
         added_mant = inflow_mant * front.growth_mant[k]
         added_expo = inflow_expo + front.growth_expo[k]
@@ -122,7 +127,7 @@ def _advance_row(table: Table, front: _Front, c: int, j: int, inflow_mant: float
         mant, expo = wide.normalise(mant, expo)
         front.weight_mant[j, k] = mant
         front.weight_expo[j, k] = expo
-        table.weight[c, j, k] = pack_normalised(mant, expo)
+        table.weight[kept, j, k] = pack_normalised(mant, expo)
         front.row_mant[k] = mant * table.decay_mant[c, k]
         front.row_expo[k] = expo + table.decay_expo[c, k]
     mant, expo = wide.total(front.row_mant, front.row_expo, n_actions)
@@ -133,10 +138,12 @@ def _advance_row(table: Table, front: _Front, c: int, j: int, inflow_mant: float
     table.inflow[c, j] = pack_normalised(inflow_mant, inflow_expo)
 
 
-@lean_kernel
-def _sweep(land: Landscape, table: Table, front: _Front, first: int, stop: int) -> None:
-    """Fill the table at the edges ``first`` to ``stop - 1``. ``front`` comes from the edge before."""
+@helper
+def fill_edges(land: Landscape, table: Table, front: Front, first: int, stop: int) -> None:
+    """Fill the table at the edges ``first`` to ``stop - 1``. ``front`` comes from the edge before, if any."""
     rows, n_actions = front.weight_mant.shape
+    if first == 0:
+        _start(front)
     for c in range(first, stop):
         for k in range(n_actions):
             front.growth_mant[k], front.growth_expo[k] = wide.exp(phi_at(land, table.piece[c], k, table.edges[c]))
@@ -151,29 +158,36 @@ def _sweep(land: Landscape, table: Table, front: _Front, first: int, stop: int) 
             _advance_row(table, front, c, j, inflow_mant, inflow_expo)
 
 
+@lean_kernel
+def _sweep(land: Landscape, table: Table, front: Front, first: int, stop: int) -> None:
+    fill_edges(land, table, front, first, stop)
+
+
 def cell_cost(law: Gibbs) -> int:
     """The nanoseconds, roughly, that one cell of a table takes."""
     return (law.max_shifts + 1) * (60 + 2 * law.n_actions)
 
 
+def new_table(edges: Floats, piece: Ints, max_shifts: int, n_actions: int, skip_bits: int = 0) -> Table:
+    """An unfilled table for the cells between ``edges``."""
+    count, rows = len(edges), max_shifts + 1
+    kept = ((count - 2) >> skip_bits) + 2
+    total, inflow = np.empty((2, count, rows))
+    decay_mant, decay_expo = np.empty((2, count, n_actions))
+    return Table(edges, piece, np.empty((kept, rows, n_actions)), total, inflow, decay_mant, decay_expo, skip_bits)
+
+
 def build_table(law: Gibbs, delta: float) -> Table:
-    """The table whose cells each waive a loss, times eta, of at most ``delta``."""
+    """The table whose cells each waive a loss, times eta, of at most ``delta``. The law has no constraint."""
     land, rows, n_actions = law.landscape, law.max_shifts + 1, law.n_actions
     n_cells = max(1, math.ceil(land.mass[-1] / delta)) if law.max_shifts else 1
     n_edges = n_cells + 1
-    size = 8 * n_edges * (rows * (n_actions + 2) + 2 * n_actions + 2)
+    whole = 8 * n_edges * rows * n_actions
+    skip_bits = min(int(whole // _KEPT_BYTES).bit_length(), _MOST_SKIP_BITS)
+    size = (whole >> skip_bits) + 8 * rows * n_actions * 3 + 16 * n_edges * (rows + n_actions + 1)
     checks.fits(size, f"the table of {n_cells:,} cells", "lower eta or max_shifts, or use Discretized")
-    edges, piece = cells(land, land.mass, n_cells)
-    table = Table(
-        edges,
-        piece,
-        weight=np.empty((n_edges, rows, n_actions)),
-        total=np.empty((n_edges, rows)),
-        inflow=np.empty((n_edges, rows)),
-        decay_mant=np.empty((n_edges, n_actions)),
-        decay_expo=np.empty((n_edges, n_actions)),
-    )
-    front = _first_front(law.max_shifts, n_actions)
+    table = new_table(*cells(land, land.mass, n_cells), law.max_shifts, n_actions, skip_bits)
+    front = new_front(law.max_shifts, n_actions)
     slowest_cell = cell_cost(law) + 2 * rows**2  # where no inflow can be cut short
     stride = 1 + CALL_COST // slowest_cell
     for first in range(0, n_edges, stride):

@@ -18,13 +18,42 @@ def trial_cost(law: Gibbs) -> int:
 
 
 @helper
+def _with_inflow(table: Table, c: int, j: int, k: int, mant: float, expo: float) -> tuple[float, float]:
+    """H at edge c, from H at the edge before."""
+    inflow_mant, inflow_expo = unpack(table.inflow[c, j])
+    return wide.add(mant, expo, inflow_mant / table.decay_mant[c, k], inflow_expo - table.decay_expo[c, k])
+
+
+@helper
+def _weight(table: Table, c: int, j: int, k: int) -> tuple[float, float]:
+    """H at edge c, from the last edge at which it is kept."""
+    kept = c >> table.skip_bits
+    mant, expo = unpack(table.weight[kept, j, k])
+    if table.skip_bits:
+        for edge in range((kept << table.skip_bits) + 1, c + 1):
+            mant, expo = _with_inflow(table, edge, j, k, mant, expo)
+    return mant, expo
+
+
+@helper
+def last_below(weight: Floats, j: int, k: int, target: float, first: int, stop: int) -> int:
+    """The last row in ``first..stop - 1`` whose packed ``weight[row, j, k]``, which rises, is under ``target``."""
+    row, candidates = first, stop - first
+    while candidates > 1:
+        half = candidates >> 1
+        row = row + half if weight[row + half, j, k] < target else row
+        candidates -= half
+    return row
+
+
+@helper
 def _action_at_edge(table: Table, c: int, j: int, u: float) -> int:
     """The action at edge c of a path with j shifts so far, drawn in proportion to F by the uniform ``u``."""
     total_mant, total_expo = unpack(table.total[c, j])
     left = u * total_mant
     chosen = 0
     for k in range(table.weight.shape[2]):
-        mant, expo = unpack(table.weight[c, j, k])
+        mant, expo = _weight(table, c, j, k)
         weight = mant * table.decay_mant[c, k] * wide.power(expo + table.decay_expo[c, k] - total_expo)
         chosen = k if left >= 0.0 and weight > 0.0 else chosen
         left -= weight
@@ -34,13 +63,16 @@ def _action_at_edge(table: Table, c: int, j: int, u: float) -> int:
 @helper
 def _cell_of_last_shift(table: Table, c: int, j: int, k: int, u: float) -> int:
     """The cell before edge c in which the path shifted into k: the one where H passes ``u`` times its value at c."""
-    mant, expo = unpack(table.weight[c, j, k])
+    mant, expo = _weight(table, c, j, k)
     target = pack(u * mant, expo)
-    cell, candidates = 0, c
-    while candidates > 1:
-        half = candidates >> 1
-        cell = cell + half if table.weight[cell + half, j, k] < target else cell
-        candidates -= half
+    kept = last_below(table.weight, j, k, target, 0, ((c - 1) >> table.skip_bits) + 1)
+    cell = kept << table.skip_bits
+    mant, expo = unpack(table.weight[kept, j, k])
+    while cell + 1 < min(c, (kept + 1) << table.skip_bits):
+        mant, expo = _with_inflow(table, cell + 1, j, k, mant, expo)
+        if pack(mant, expo) >= target:
+            break
+        cell += 1
     return cell
 
 

@@ -270,25 +270,24 @@ class Gibbs:
         It keeps the constraints that fit a table. Each budget becomes a price on ``cost - total``, added to eta times
         the loss, at which the mean cost is about the total. A law with a table is its own.
         """
-        return self if self.has_table else self._relaxation[0]
+        return self if self.has_table else self.cached((Gibbs, "relaxed"), lambda: self._tilted(self.tilts))
 
     @property
-    def _relaxation(self) -> tuple["Gibbs", PiecewiseConstant | None]:
-        return self.cached((Gibbs, "relaxed"), self._relax)
+    def tilts(self) -> Floats:
+        """``(B,)``: the price of each budget in :attr:`relaxed`, for a unit of cost."""
+        excess = self._prior.budget_costs - self._prior.budget_totals[:, None]
+        return self.cached((Gibbs, "tilts"), lambda: budget_prices(self._tilted, excess))
 
-    def _relax(self) -> tuple["Gibbs", PiecewiseConstant | None]:
-        """That law, and what the budgets' prices add to its exponent, if anything."""
-        loose = self.replace(loss=self._loss.piecewise(), constraint=self._prior.table_constraint)
-        excess = self._prior.rules.excess
+    def _charge(self, tilts: Floats) -> PiecewiseConstant:
+        return PiecewiseConstant([0, 1], [tilts @ (self._prior.budget_costs - self._prior.budget_totals[:, None])])
 
-        def charge(row: Floats) -> PiecewiseConstant:
-            return PiecewiseConstant([0, 1], [row])
-
-        def tilted(prices: Floats) -> Gibbs:
-            return loose.replace(loss=loose.loss * self.eta + charge(prices @ excess), eta=1.0)
-
-        prices = budget_prices(lambda prices, b: tilted(prices).expected_loss(charge(excess[b])), len(excess))
-        return (tilted(prices), charge(prices @ excess)) if prices.any() else (loose, None)
+    def _tilted(self, tilts: Floats) -> "Gibbs":
+        law = Gibbs.__new__(Gibbs)
+        if tilts.any():
+            law._set(self._loss.piecewise() * self.eta + self._charge(tilts), self._prior.with_table, 1.0)
+        else:
+            law._set(self._loss.piecewise(), self._prior.with_table, self.eta)
+        return law
 
     def log_acceptance(self, draws: Draws) -> Floats:
         """The log of the chance with which rejection from :attr:`relaxed` keeps each of that law's draws.
@@ -302,8 +301,8 @@ class Gibbs:
         log_chances = self._prior.log_weight(draws)
         if (legal := log_chances > -math.inf).any():
             log_chances[legal] -= self.relaxed.prior.log_weight(draws)[legal]
-        if not self.has_table and (charge := self._relaxation[1]) is not None:
-            log_chances += charge.of(draws)
+        if self.tilts.any():
+            log_chances += self._charge(self.tilts).of(draws)
         return np.minimum(log_chances, 0.0)
 
     # Exact answers, for a law with a table

@@ -6,9 +6,12 @@ its slope is minus the mean of ``cost - total``, so the search is for where that
 """
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from continuum.model.loss import PiecewiseConstant
 from finite.core.jit import Floats
 
 _NEGLIGIBLE = 0.05  # a fall of log W that is not worth another sweep
@@ -33,10 +36,16 @@ def _price(mean_excess: Callable[[float], float]) -> float:
     return low if at_low < -at_high else high
 
 
-def budget_prices(mean_excess: Callable[[Floats, int], float], count: int) -> Floats:
-    """``(count,)`` prices. ``mean_excess(prices, b)`` is the tilted law's mean of budget b's cost less its total."""
-    prices = np.zeros(count)
-    for b in list(range(count)) * (_PASSES if count > 1 else 1):
-        is_b = np.arange(count) == b
-        prices[b] = _price(lambda price, b=b, is_b=is_b: mean_excess(np.where(is_b, price, prices), b))  # type: ignore[misc]
+def budget_prices(tilted: Callable[[Floats], Any], excess: Floats) -> Floats:
+    """``(B,)`` prices for the ``(B, N)`` costs less their totals. ``tilted(prices)`` is the law with those prices."""
+    prices = np.zeros(len(excess))
+    scales = np.abs(excess).max(axis=1)
+
+    def mean_excess(b: int, scaled_price: float) -> float:
+        prices[b] = scaled_price / scales[b]
+        return tilted(prices).expected_loss(PiecewiseConstant([0, 1], [excess[b] / scales[b]]))
+
+    can_bind = [b for b, row in enumerate(excess) if row.max() > 0]
+    for b in can_bind * (_PASSES if len(can_bind) > 1 else 1):
+        prices[b] = _price(partial(mean_excess, b)) / scales[b]
     return prices

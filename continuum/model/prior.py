@@ -158,6 +158,16 @@ class StepPrior:
         """Whether the constraint holds a user's function, which :attr:`rules` leaves out."""
         return bool(self._segment_penalties or self._penalties)
 
+    @property
+    def has_whole_penalty(self) -> bool:
+        """Whether it holds a ``Penalty``, which :meth:`extend` leaves out."""
+        return bool(self._penalties)
+
+    @cached_property
+    def with_table(self) -> "StepPrior":
+        """This prior under only those parts of its constraint that fit a table."""
+        return StepPrior(self.n_actions, self.max_shifts, self.table_constraint, self.action_values)
+
     @cached_property
     def rules(self) -> Rules:
         """The built-in constraints, for kernels."""
@@ -229,6 +239,14 @@ class StepPrior:
             legal = log_weights > -np.inf
             log_weights[legal] += self.log_penalty(Draws.unchecked(steps.shifts[legal], steps.actions[legal], None))
         return log_weights
+
+    def broken_part(self, step: StepFunction) -> Constraint | None:
+        """The first part of the constraint that forbids ``step``, or None."""
+        for part in self.constraint.parts if self.constraint else ():
+            alone = StepPrior(self.n_actions, max(self.max_shifts, len(step.shifts)), part, self.action_values)
+            if alone.log_weight(step)[0] == -np.inf:
+                return part
+        return None
 
     def log_penalty(self, draws: Draws) -> Floats:
         """``(size,)``: the part of :meth:`log_weight` that comes from users' functions."""

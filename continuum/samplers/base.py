@@ -137,7 +137,9 @@ def allocate(law: Gibbs, size: int) -> tuple[Floats, Ints]:
     return np.empty((size, m)), np.empty((size, m + 1), dtype=np.int64)
 
 
-def checked_draws(given: Any, law: Gibbs, source: str, size: int | None = None) -> Draws:
+def checked_draws(
+    given: Any, law: Gibbs, source: str, size: int | None = None, *, allow_illegal: bool = False
+) -> Draws:
     """A checked copy of what the method named ``source`` returned: ``size`` draws for ``law``, or at least one."""
     if not (hasattr(given, "shifts") and hasattr(given, "actions")):
         raise ValueError(f"{source} must return continuum.Draws(shifts, actions), got {type(given).__name__}")
@@ -148,15 +150,15 @@ def checked_draws(given: Any, law: Gibbs, source: str, size: int | None = None) 
         raise ValueError(f"{source} must return shifts of shape {shape}, got {draws.shifts.shape}")
     if len(draws) and draws.actions.max() >= law.n_actions:
         raise ValueError(f"{source} must return actions 0..{law.n_actions - 1}, got {draws.actions.max()}")
-    if not law.prior.is_plain:
+    if not (allow_illegal or law.prior.is_plain):
         illegal = (law.prior.log_weight(draws) == -np.inf) & (True if draws.weights is None else draws.weights > 0)
         if illegal.any():
             step = draws[int(illegal.argmax())].simplified()
-            raise IllegalDrawError(f"{source} returned {step!r}, which {law.constraint!r} forbids")
+            raise IllegalDrawError(f"{source} returned {step!r}, which {law.prior.broken_part(step)!r} forbids")
     return draws
 
 
-def draw(sampler: Sampler, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
+def draw(sampler: Sampler, law: Gibbs, size: int = 1, rng: RngLike = None, *, allow_illegal: bool = False) -> Draws:
     """``sampler.sample``, with the result checked against the law. Use it for samplers of unknown origin.
 
     It warns if the sampler changes its own attributes meanwhile.
@@ -168,4 +170,4 @@ def draw(sampler: Sampler, law: Gibbs, size: int = 1, rng: RngLike = None) -> Dr
     given = sampler.sample(checked_law(law), size, rng=rng)
     if warning := watching.warning_for(sampler, before):
         warnings.warn(warning, stacklevel=2)
-    return checked_draws(given, law, f"{name}.sample", size)
+    return checked_draws(given, law, f"{name}.sample", size, allow_illegal=allow_illegal)

@@ -16,6 +16,7 @@ from continuum.law.best import best
 from continuum.law.landscape import Landscape
 from continuum.model.draws import Draws, SamplingError
 from continuum.model.loss import PiecewiseConstant
+from continuum.model.prior import draw_path
 from continuum.samplers import _paths
 from continuum.samplers.base import allocate, checked_law
 from finite.core import checks
@@ -42,7 +43,7 @@ def _draw(
                 streams[i] = state
                 return i
             budget -= 1
-            state = _paths.prior(state, n_actions, times, played)
+            state = draw_path(state, n_actions, times, played)
             state, u = uniform(state)
             excess = _paths.energy(land, times, played) - least
             # exp(x) >= 1 + x, which refuses nearly every trial of a sharp law without an exponential.

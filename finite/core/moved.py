@@ -36,7 +36,7 @@ class _Importer:
 
     def exec_module(self, module: Any) -> None:
         name, own_loader = module.__name__, module.__spec__.loader_state
-        if name in self._table:
+        if own_loader is None and name in self._table:
             sys.modules[name] = importlib.import_module(self._table[name])
             return
         if own_loader is not None:  # else only its names are left, each in another module
