@@ -9,6 +9,7 @@ from finite._trellis.build import NoLegalVectorError
 from finite.bandit import Bandit, HighProbabilityBandit
 from finite.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
 from finite.comparators import Comparator, best_sequence
+from finite.component_hedge import ComponentHedge
 from finite.constraints import Automaton, Budget, Coherence, Constraint, Escalation, MaxShifts, MinLength, Subset
 from finite.core.checks import SizeLimitError
 from finite.core.moved import keep_working
@@ -24,10 +25,10 @@ from finite.space import ActionSpace
 from finite.tracking import FixedShare
 
 __all__ = [
-    "ActionSpace", "Automaton", "Bandit", "Budget", "Coherence", "Comparator", "Constraint", "Escalation",
-    "FixedShare", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "Gibbs", "GlobalHedge", "Hedge",
-    "HighProbabilityBandit", "MaxShifts", "MinLength", "NoLegalVectorError", "RoundingWarning", "SavedFileError",
-    "SizeLimitError", "Subset", "Uniform", "best_sequence", "load", "threads",
+    "ActionSpace", "Automaton", "Bandit", "Budget", "Coherence", "Comparator", "ComponentHedge", "Constraint",
+    "Escalation", "FixedShare", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "Gibbs", "GlobalHedge",
+    "Hedge", "HighProbabilityBandit", "MaxShifts", "MinLength", "NoLegalVectorError", "RoundingWarning",
+    "SavedFileError", "SizeLimitError", "Subset", "Uniform", "best_sequence", "load", "threads",
 ]  # fmt: skip
 
 keep_working(MOVED)

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from finite.availability import Mask, barred, law_given
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike
 from finite.forecaster import Forecaster
+from finite.law import Gibbs
 from finite.rates import fixed_rate
 from finite.space import ActionSpace
 
@@ -36,19 +38,29 @@ class Uniform(Forecaster):
         super().__init__(space, rng)
         self._law = space.gibbs(np.zeros((space.n_tasks, space.n_actions)), 0.0)
 
-    def act(self) -> Ints:
-        return self._law.sample(rng=self._rng)
+    @property
+    def scale_free(self) -> bool:
+        return True
 
-    def marginals(self) -> Floats:
-        return self._law.marginals()
+    def _law_given(self, mask: Mask | None) -> Gibbs:
+        return self._law if mask is None else law_given(self.space, np.zeros(mask.shape), 0.0, mask)
 
-    def update(self, losses: ArrayLike) -> None:
-        _, labels = self._read_round(losses)
-        self._end_round(_labels=labels)
+    def act(self, available: ArrayLike | None = None) -> Ints:
+        return self._law_given(self._mask_of_draw(available)).sample(rng=self._rng)
+
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
+        return self._law_given(self._mask(available)).marginals()
+
+    def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
+        return {"_law": Uniform(space)._law}
+
+    def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
+        _, notes = self._read_round(losses, available)
+        self._end_round(**notes)
 
 
 class FollowTheLeader(Forecaster):
-    """Plays the best legal vector so far. Its regret can grow linearly.
+    """Plays the best legal vector so far, of those available. Its regret can grow linearly.
 
     Args:
         space: the legal vectors.
@@ -61,23 +73,36 @@ class FollowTheLeader(Forecaster):
         super().__init__(space, rng)
         self._cumulative = np.zeros((space.n_tasks, space.n_actions))
 
-    def act(self) -> Ints:
-        return self.space.best_unchecked(self._cumulative)[0]
+    @property
+    def scale_free(self) -> bool:
+        return True
 
-    def marginals(self) -> Floats:
-        plays = self.act()[:, None] == np.arange(self.space.n_actions)
+    def _leader(self, mask: Mask | None) -> Ints:
+        return self.space.best_unchecked(barred(self.space, self._cumulative, 1.0, mask)[0])[0]
+
+    def act(self, available: ArrayLike | None = None) -> Ints:
+        return self._leader(self._mask_of_draw(available))
+
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
+        plays = self._leader(self._mask(available))[:, None] == np.arange(self.space.n_actions)
         return plays.astype(np.float64)
 
-    def update(self, losses: ArrayLike) -> None:
-        table, labels = self._read_round(losses)
-        self._end_round(_cumulative=self._cumulative + table, _labels=labels)
+    def _rescaled(self, factor: float) -> dict[str, Any]:
+        return {"_cumulative": self._cumulative * factor}
+
+    def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
+        return {"_cumulative": self._with_newcomer(self._cumulative)}
+
+    def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
+        table, notes = self._read_round(losses, available)
+        self._end_round(_cumulative=self._cumulative + table, **notes)
 
 
 class FollowThePerturbedLeader(FollowTheLeader):
     """Plays the leader after taking fresh exponential noise of mean ``1 / eta`` from each cumulative loss.
 
     Its law has no closed form: ``marginals`` and ``expected_loss`` average 64 draws, so ``exact`` is False and a
-    marginal's standard error is at most 1/16.
+    marginal's standard error is at most 1/16. Where actions are unavailable, it plays the leader of the rest.
 
     Args:
         space: the legal vectors.
@@ -106,18 +131,23 @@ class FollowThePerturbedLeader(FollowTheLeader):
     def exact(self) -> bool:
         return False
 
-    def _leaders(self, rng: np.random.Generator, size: int) -> Ints:
+    @property
+    def scale_free(self) -> bool:
+        return False
+
+    def _leaders(self, rng: np.random.Generator, size: int, mask: Mask | None) -> Ints:
         perturbed = self._cumulative - rng.exponential(1 / self.eta, (size, *self._cumulative.shape))
-        return self.space.trellis.best_of_each(self.space.padded(perturbed))
+        return self.space.trellis.best_of_each(self.space.padded(barred(self.space, perturbed, 1.0, mask)[0]))
 
-    def act(self) -> Ints:
-        return self._leaders(self._rng, 1)[0]
+    def act(self, available: ArrayLike | None = None) -> Ints:
+        return self._leaders(self._rng, 1, self._mask_of_draw(available))[0]
 
-    def marginals(self) -> Floats:
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
+        mask = self._mask(available)
         rng = np.random.default_rng([self._seed, self.rounds])
         at_once = _DRAWS if _DRAWS * self._cumulative.nbytes <= _BYTES_AT_ONCE else 1
         plays = np.zeros(self._cumulative.shape)
         for _ in range(_DRAWS // at_once):
-            leaders = self._leaders(rng, at_once)
+            leaders = self._leaders(rng, at_once, mask)
             plays += (leaders[:, :, None] == np.arange(self.space.n_actions)).sum(axis=0)
         return plays / _DRAWS

@@ -33,16 +33,24 @@ def adahedge(complexity: float, rounds: int, scale: float, delta: float | None =
     return scale * (math.sqrt(rounds * complexity) + 4 / 3 * complexity + 2) + deviation(rounds, scale, delta)
 
 
-def tracking_complexity(log_count: float, alpha: float, switches: int, rounds: int, pruned: bool) -> float:
-    """The complexity, under fixed share, of a sequence with at most ``switches`` switches. Infinite if it has no mass.
+def largest_gap(complexity: float, rounds: int, scale: float) -> float:
+    """The most that the mixability gap can reach, where the rate is ``complexity`` over that gap."""
+    return scale * (math.sqrt(rounds * complexity) / 2 + 1)
+
+
+def stretches(switches: int, rounds: int, pruned: bool) -> float:
+    """How many of fixed share's restarts it takes to follow a sequence with at most ``switches`` switches.
 
     With pruning, restarts die of age, and a stretch of length L is covered by a chain of at most log2(L) + 1 of them.
     """
+    segments = min(switches + 1, max(rounds, 1))
+    return segments * (math.log2(max(rounds, 1) / segments) + 1 if pruned else 1.0)
+
+
+def tracking_complexity(log_count: float, alpha: float, switches: int, rounds: int, pruned: bool) -> float:
+    """The complexity, under fixed share, of a sequence with at most ``switches`` switches; inf if it has no mass."""
     switches = min(switches, max(rounds - 1, 0))
-    segments = float(switches + 1)
-    if pruned:
-        segments *= math.log2(max(rounds, 1) / (switches + 1)) + 1
-    complexity = segments * log_count
+    complexity = stretches(switches, rounds, pruned) * log_count
     for count, chance in ((switches, alpha), (rounds - 1 - switches, 1 - alpha)):
         if count > 0:
             complexity += -count * math.log(chance) if chance else math.inf

@@ -5,6 +5,7 @@ best single vector is a shortest path under the summed losses. The best sequence
 into stretches, each with its own best vector, and dynamic programming finds the best cuts.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from finite.core import checks
-from finite.core.jit import Floats, Ints
+from finite.core.jit import Floats
 from finite.space import ActionSpace
 
 
@@ -41,21 +42,23 @@ def best_vector(space: ActionSpace, losses: ArrayLike) -> Comparator:
     return Comparator(x, space.round_losses(np.broadcast_to(x, (len(history), space.n_tasks)), history))
 
 
-def _last_segment_starts(space: ActionSpace, sums: Floats, segments: int) -> Ints:
-    """``[s, b]``: where the last segment starts, in the best play of the first b blocks with at most s segments.
+def best_stretches(least_losses: Callable[[int], Floats], blocks: int, segments: int) -> list[tuple[int, int]]:
+    """Cut the blocks into at most ``segments`` stretches ``(a, b)``, whose least losses have the smallest sum.
 
-    ``sums[b]`` holds the ``(M, N)`` losses of the first b blocks together.
+    ``least_losses(b)`` gives, for each a below b, the least loss of one play over the blocks from a up to b.
     """
-    least_loss = np.full((segments + 1, len(sums)), np.inf)
+    least_loss = np.full((segments + 1, blocks + 1), np.inf)  # [s, b]: of the first b blocks, in at most s stretches
     least_loss[:, 0] = 0.0
-    start = np.zeros(least_loss.shape, dtype=np.int64)
-    for b in range(1, len(sums)):
-        stretches = sums[b] - sums[:b]  # every stretch that ends with block b
-        best_vectors = space.trellis.best_of_each(space.padded(stretches))
-        totals = least_loss[:-1, :b] + space.round_losses(best_vectors, stretches)
+    start = np.zeros(least_loss.shape, dtype=np.int64)  # and where the last of those starts
+    for b in range(1, blocks + 1):
+        totals = least_loss[:-1, :b] + least_losses(b)
         start[1:, b] = totals.argmin(axis=1)
         least_loss[1:, b] = totals.min(axis=1)
-    return start
+    stretches, b = [], blocks
+    while b:
+        stretches.append((int(start[segments, b]), b))
+        b, segments = stretches[-1][0], segments - 1
+    return stretches[::-1]
 
 
 def best_sequence(space: ActionSpace, losses: ArrayLike, switches: int, grid: int | None = None) -> Comparator:
@@ -81,14 +84,14 @@ def best_sequence(space: ActionSpace, losses: ArrayLike, switches: int, grid: in
     segments = min(switches + 1, blocks)
     checks.fits(16 * segments * blocks, f"{segments:,} segments over {blocks:,} blocks", "pass a coarser grid")
     sums = np.concatenate([np.zeros_like(history[:1]), np.cumsum(np.add.reduceat(history, cuts[:-1]), axis=0)])
-    start = _last_segment_starts(space, sums, segments)
+
+    def least_losses(b: int) -> Floats:
+        stretches = sums[b] - sums[:b]
+        return space.round_losses(space.trellis.best_of_each(space.padded(stretches)), stretches)
 
     vectors = np.empty((n, space.n_tasks), dtype=np.int64)
-    b = blocks
-    while b:
-        a = start[segments, b]
+    for a, b in best_stretches(least_losses, blocks, segments):
         vectors[cuts[a] : cuts[b]] = space.best_unchecked(sums[b] - sums[a])[0]
-        b, segments = a, segments - 1
     # Moving a switch to the nearest cut changes at most half a block of rounds.
     slack = switches * int(np.diff(cuts).max() // 2) * space.n_played * float(np.ptp(history))
     return Comparator(vectors, space.round_losses(vectors, history), exact=blocks == n or switches == 0, slack=slack)

@@ -1,18 +1,25 @@
 """What all finite forecasters share."""
 
+import copy
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from finite import _space_record
+from finite import _space_record, availability
+from finite.availability import Mask
 from finite.comparators import Comparator, best_vector
+from finite.constraints import Budget
 from finite.core import checks, store
 from finite.core.files import PathLike
 from finite.core.jit import Floats, Ints
 from finite.core.labels import NO_LABELS, Labels
 from finite.core.streams import RngLike, own_generator
 from finite.space import ActionSpace
+
+_UNAVAILABLE = "some actions were unavailable, and the bound is proved only where every legal vector can be played"
+_NEW_ACTION = "an action was added during the game, and the bound is proved only for a fixed set of legal vectors"
 
 
 class Forecaster(store.Saved, ABC):
@@ -30,6 +37,11 @@ class Forecaster(store.Saved, ABC):
     feedback = "full"
     _shown: tuple[str, ...] = ()
     _labels = NO_LABELS
+    #: What has happened in this game that no bound covers, so that ``bound`` gives None; or None.
+    why_no_bound: str | None = None
+    #: Why this kind of forecaster refuses unavailable actions, if it does.
+    _needs_every_action: str | None = None
+    _drew_among_available = False  # in this round's last draw
 
     def __init__(self, space: ActionSpace, rng: RngLike = None) -> None:
         if not isinstance(space, ActionSpace):
@@ -45,9 +57,45 @@ class Forecaster(store.Saved, ABC):
         shown = "".join(f"{name}={getattr(self, name)!r}, " for name in self._shown)
         return f"{type(self).__name__}({self.space!r}, {shown}rounds={self.rounds})"
 
-    def _read_round(self, losses: ArrayLike) -> tuple[Floats, Labels]:
-        """A round's losses, checked and in the known order, and the labels to keep if the update goes through."""
-        return self.space.aligned(losses, self.space.checked_round(losses), self._labels)
+    def _mask(self, available: ArrayLike | None, labels: Labels | None = None) -> Mask | None:
+        """What is available, checked and in the known order. None if everything is."""
+        mask = availability.checked_mask(self.space, available, labels or self._labels)
+        if mask is not None and self._needs_every_action:
+            raise ValueError(
+                f"{type(self).__name__} needs every action to be available, since {self._needs_every_action}; "
+                "Hedge does not"
+            )
+        return mask
+
+    def _mask_of_draw(self, available: ArrayLike | None) -> Mask | None:
+        """The same for ``act``, whose draw among fewer vectors no bound covers."""
+        mask = self._mask(available)
+        self._drew_among_available = mask is not None
+        return mask
+
+    def _read_available(self, losses: ArrayLike, available: ArrayLike) -> tuple[Floats, Labels, Mask | None]:
+        """Any ``(M, N)`` losses in the known order, with 0 for whatever is absent; the labels; and the mask."""
+        table, labels = self.space.aligned(losses, self.space.checked_losses(losses, finite=False), self._labels)
+        mask = self._mask(available, labels)
+        return self.space.checked_losses(table if mask is None else np.where(mask, table, 0.0)), labels, mask
+
+    def _read_round(self, losses: ArrayLike, available: ArrayLike | None = None) -> tuple[Floats, dict[str, Any]]:
+        """A round's losses, checked, in the known order and with absent actions charged; and what to note of it.
+
+        The notes are attributes, for ``_end_round``.
+        """
+        if available is None:
+            table, labels = self.space.aligned(losses, self.space.checked_round(losses), self._labels)
+            mask = None
+        else:
+            table, labels, mask = self._read_available(losses, available)
+            table = checks.in_unit_interval("losses", table, slack=checks.rounding_of(losses))
+        notes: dict[str, Any] = {"_labels": labels}
+        if mask is not None:
+            table = np.where(mask, table, availability.paid(table, self.marginals(mask)))
+        if mask is not None or self._drew_among_available:
+            notes.update(why_no_bound=self.why_no_bound or _UNAVAILABLE, _drew_among_available=False)
+        return table, notes
 
     def _read(self, losses: ArrayLike) -> Floats:
         """Any finite ``(M, N)`` losses, checked and in the known order."""
@@ -65,46 +113,122 @@ class Forecaster(store.Saved, ABC):
         """Whether ``marginals`` and ``expected_loss`` are exact for the law that ``act`` draws from."""
         return True
 
+    @property
+    def scale_free(self) -> bool:
+        """Whether it would play the same if all losses were multiplied by one positive number."""
+        return False
+
     @abstractmethod
-    def act(self) -> Ints:
+    def act(self, available: ArrayLike | None = None) -> Ints:
         """Draw this round's play. Each call is a new draw from the same law.
+
+        Args:
+            available: ``(M, N)`` booleans: which actions may be played at each task in this round. The draw is then
+                from the law given that only those are played. By default all may.
 
         Returns:
             A legal vector of ``(M,)`` action indices.
+
+        Raises:
+            NoLegalVectorError: if the available actions leave no legal vector.
         """
 
     @abstractmethod
-    def update(self, losses: Any) -> None:
+    def update(self, losses: Any, available: ArrayLike | None = None) -> None:
         """End the round. After Ctrl-C the forecaster is as before or as after it; a refusal changes nothing.
 
         Args:
             losses: ``(M, N)`` in [0, 1]: what each action lost at each task.
+            available: as in ``act``. The loss of an absent action is not read, and may be NaN: it is charged the
+                forecaster's own expected loss at that task. ``bound`` is then None for good: see ``why_no_bound``.
         """
 
     @abstractmethod
-    def marginals(self) -> Floats:
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
         """The marginals of the law that ``act`` draws from.
+
+        Args:
+            available: as in ``act``.
 
         Returns:
             ``(M, N)``: the chance that task j plays action k.
         """
 
-    def expected_loss(self, losses: ArrayLike) -> float:
-        """The mean loss of ``act()`` in a round.
+    def expected_loss(self, losses: ArrayLike, available: ArrayLike | None = None) -> float:
+        """The mean loss of ``act(available)`` in a round.
 
         Args:
             losses: the round's ``(M, N)`` losses.
+            available: as in ``update``.
         """
-        return float((self.marginals() * self._read(losses)).sum())
+        if available is None:
+            return float((self.marginals() * self._read(losses)).sum())
+        table, _, mask = self._read_available(losses, available)
+        return float((self.marginals(mask) * table).sum())
 
-    def loss(self, x: ArrayLike, losses: ArrayLike) -> float:
+    def loss(self, x: ArrayLike, losses: ArrayLike, available: ArrayLike | None = None) -> float:
         """What playing a vector costs in a round.
 
         Args:
             x: ``(M,)`` action indices.
             losses: the round's ``(M, N)`` losses.
+            available: as in ``update``. A vector that plays an absent action is refused.
         """
-        return float(self.space.loss_unchecked(self.space.checked_vectors(x), self._read(losses)))
+        vector = self.space.checked_vectors(x)
+        if available is None:
+            return float(self.space.loss_unchecked(vector, self._read(losses)))
+        table, _, mask = self._read_available(losses, available)
+        if mask is not None and self.space.loss_unchecked(vector, 1.0 - mask):
+            raise ValueError(f"x={vector.tolist()} plays an action that is not available; draw it by act(available)")
+        return float(self.space.loss_unchecked(vector, table))
+
+    def rescale(self, factor: float) -> None:
+        """Go on as if every loss so far had been multiplied by ``factor``, to make room in [0, 1] for larger ones.
+
+        Args:
+            factor: in (0, 1]. The forecaster must be ``scale_free``.
+        """
+        factor = checks.real("factor", factor, 0, 1, above=True)
+        if not self.scale_free:
+            raise ValueError(f"{self!r} would have played otherwise on other losses; use a rate that tunes itself")
+        vars(self).update(self._rescaled(factor))
+
+    def _rescaled(self, factor: float) -> dict[str, Any]:
+        """The attributes that ``rescale`` changes."""
+        return {}
+
+    def with_new_action(self, value: float | None = None) -> Self:
+        """A copy of the forecaster with one more action, the last. Its ``bound`` is None if a round has been played.
+
+        At each task, the newcomer starts with the mean cumulative loss of what the forecaster now plays there. The next
+        data frame fixes the actions' labels anew, so give it the old columns in their order, and then the new one.
+
+        Args:
+            value: of the new action, above all the others. By default the last value plus 1.
+        """
+        values, constraint = self.space.actions, self.space.constraint
+        if constraint and any(isinstance(part, Budget) and part.costs is not None for part in constraint.parts):
+            raise ValueError(f"{constraint!r} has no cost for a new action; start a new forecaster")
+        value = values[-1] + 1 if value is None else checks.real("value", value, values[-1], above=True)
+        space = ActionSpace(self.space.n_tasks, np.append(values, value), constraint)
+        other = copy.copy(self)
+        vars(other).update(
+            self._on_wider(space),
+            space=space,
+            why_no_bound=self.why_no_bound or (_NEW_ACTION if self.rounds else None),
+            _labels=Labels(self._labels.tasks),
+            _rng=copy.deepcopy(self._rng),
+            _metadata=copy.deepcopy(self.metadata),
+        )
+        return other
+
+    def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
+        """The attributes that change on ``space``, which has one more action."""
+        raise ValueError(f"{type(self).__name__} cannot take a new action during a game; Hedge and FixedShare can")
+
+    def _with_newcomer(self, cumulative: Floats) -> Floats:
+        """``(..., M, N + 1)`` cumulative losses, with those that a new action starts from."""
+        return np.concatenate([cumulative, availability.paid(cumulative, self.marginals())], axis=-1)
 
     def bound(self, delta: float | None = None) -> float | None:
         """A bound on the regret of the rounds played so far, or None if none is proved.
@@ -129,12 +253,17 @@ class Forecaster(store.Saved, ABC):
         record = super()._record()
         if self._labels != NO_LABELS:
             record["labels"] = self._labels._asdict()
+        if self.why_no_bound or self._drew_among_available:
+            record["unbounded"] = {"why": self.why_no_bound, "drew_among_available": self._drew_among_available}
         return record
 
     def _restore(self, record: dict[str, Any]) -> None:
         super()._restore(record)
         if "labels" in record:
             self._labels = Labels(tuple(record["labels"]["tasks"]), tuple(record["labels"]["actions"]))
+        if "unbounded" in record:
+            self.why_no_bound = record["unbounded"]["why"]
+            self._drew_among_available = record["unbounded"]["drew_among_available"]
 
     def save(self, path: PathLike) -> None:
         """Write the forecaster, with its generator, to one file. ``finite.load`` opens it.

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from finite import bounds
+from finite.availability import Mask, law_given
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike
 from finite.forecaster import Forecaster
@@ -64,11 +65,24 @@ class Hedge(Forecaster):
             self._law = Gibbs(self.space, self._cumulative, eta if eta < math.inf else 0.0, self._labels)
         return self._law
 
-    def act(self) -> Ints:
-        return self.law.sample(rng=self._rng)
+    @property
+    def scale_free(self) -> bool:
+        return self._fixed_eta is None
 
-    def marginals(self) -> Floats:
-        return self.law.marginals()
+    def _law_given(self, mask: Mask | None) -> Gibbs:
+        return self.law if mask is None else law_given(self.space, self._cumulative, self.law.eta, mask)
+
+    def act(self, available: ArrayLike | None = None) -> Ints:
+        return self._law_given(self._mask_of_draw(available)).sample(rng=self._rng)
+
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
+        return self._law_given(self._mask(available)).marginals()
+
+    def _rescaled(self, factor: float) -> dict[str, Any]:
+        return {"_cumulative": self._cumulative * factor, "_gap": self._gap * factor, "_law": None}
+
+    def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
+        return {"_cumulative": self._with_newcomer(self._cumulative), "_law": None}
 
     def _grown_gap(self, table: Floats, cumulative: Floats) -> float:
         """AdaHedge's gap after a round with these losses, which bring the cumulative ones to ``cumulative``."""
@@ -80,18 +94,20 @@ class Hedge(Forecaster):
             _, mix_loss = self.space.best_unchecked(table)
         return grown_gap(self._gap, law.expected_loss(table), mix_loss, self.space.n_played)
 
-    def update(self, losses: ArrayLike) -> None:
-        table, labels = self._read_round(losses)
+    def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
+        table, notes = self._read_round(losses, available)
         cumulative = self._cumulative + table
         gap = self._grown_gap(table, cumulative) if self._fixed_eta is None else 0.0
-        self._end_round(_cumulative=cumulative, _gap=gap, _law=None, _labels=labels)
+        self._end_round(_cumulative=cumulative, _gap=gap, _law=None, **notes)
 
-    def bound(self, delta: float | None = None) -> float:
+    def bound(self, delta: float | None = None) -> float | None:
         """A bound on the regret so far, against any opponent.
 
         Args:
             delta: None for a bound in expectation, or the chance with which the bound may fail.
         """
+        if self.why_no_bound:
+            return None
         if self._fixed_eta is None:
             return bounds.adahedge(self.space.log_count, self.rounds, self.space.n_played, delta)
         return bounds.hedge(self.space.log_count, self._fixed_eta, self.rounds, self.space.n_played, delta)

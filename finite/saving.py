@@ -5,6 +5,7 @@ from typing import Any
 from finite import _space_record
 from finite.bandit import Bandit, HighProbabilityBandit
 from finite.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
+from finite.component_hedge import ComponentHedge
 from finite.constraints import Constraint
 from finite.core import store
 from finite.core.files import PathLike
@@ -16,6 +17,7 @@ _KINDS = {
     kind.__name__: kind
     for kind in (
         Hedge,
+        ComponentHedge,
         FixedShare,
         Bandit,
         HighProbabilityBandit,

@@ -10,56 +10,52 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from finite import bounds
+from finite.availability import Mask, barred, law_given
 from finite.comparators import Comparator, best_sequence
 from finite.core import checks
 from finite.core.jit import Floats, Ints
-from finite.core.rounding import warn_if_rounding_matters
 from finite.core.streams import RngLike
 from finite.forecaster import Forecaster
-from finite.law import Gibbs
+from finite.restarts import Restarts, Round, fixed_rates, pick
 from finite.space import ActionSpace
-
-_LIFETIME = 3  # odd, so that the restart which takes over from a dying one lives at least twice as long
 
 
 class _Restarts(NamedTuple):
-    """The restarts that are alive, one entry each. The field names are keys of the saved file."""
+    """The restarts, as the pickles of release 0.2 name them."""
 
-    born: Ints  # the first round of each, counting from 1
-    log_weights: Floats  # their exponentials add up to 1
+    born: Ints
+    log_weights: Floats
     log_normalizers: Floats
-    since: Floats  # (restarts, M, N): the cumulative losses from its first round on
+    since: Floats
 
 
-def _log(chance: float) -> float:
-    return math.log(chance) if chance > 0 else -math.inf
-
-
-def _dying(born: Ints, coming_round: int) -> NDArray[np.bool_]:
-    """Which restarts pruning ends before this round."""
-    power_of_two = born & -born  # the largest that divides the round of birth
-    return born + _LIFETIME * power_of_two <= coming_round
+def _log_normalizers(space: ActionSpace, losses: Floats, eta: float) -> Floats:
+    return space.trellis.batch(space.padded(losses), eta, marginals=False)[0]
 
 
 class FixedShare(Forecaster):
-    """Fixed share, exactly. Give ``horizon`` and ``switches``, or ``eta`` and ``alpha``. Round t costs t passes.
+    """Fixed share, exactly. With no rate given it tunes itself, and is free of the losses' scale.
+
+    ``horizon`` and ``switches`` together, or ``eta`` and ``alpha``, fix the rate and the share instead. A round takes a
+    pass for each restart that is alive, and nine where it tunes itself.
 
     Args:
         space: the legal vectors.
-        horizon: the number of rounds to tune for.
-        switches: how often the sequence to compete with may change. The bound and the comparator need it.
+        horizon: with ``switches``, the number of rounds for which to fix the rate and the share.
+        switches: how often the sequence to compete with may change. The bound and the comparator need it. One that
+            tunes itself plays the same for every number, and takes 0 by default.
         eta: the learning rate, in place of the tuned one.
         alpha: the chance of a restart in each round, in place of the tuned one.
-        prune: let the restart at round ``odd * 2**u`` live for ``3 * 2**u`` rounds, and then hand its weight to the
-            newest (after György, Linder and Lugosi, 2012). At most ``2 log2(t) + 2`` are then alive. That is a
-            different forecaster, computed exactly, with its own weaker bound.
+        prune: let the restart at round ``odd * 2**u`` live for ``3 * 2**u`` rounds (after György, Linder and Lugosi,
+            2012). At most ``2 log2(t) + 2`` are then alive in round t, in place of t. That is a different forecaster,
+            computed exactly, with its own weaker bound. By default, only one that tunes itself is pruned.
         rng: a seed, a NumPy generator or None.
     """
 
-    _stored = ("rounds", "eta", "alpha")
+    _stored = ("rounds", "_since")
     _shown = ("eta", "alpha", "switches", "prune")
 
     def __init__(
@@ -69,121 +65,131 @@ class FixedShare(Forecaster):
         switches: int | None = None,
         eta: float | None = None,
         alpha: float | None = None,
-        prune: bool = False,
+        prune: bool | None = None,
         rng: RngLike = None,
     ) -> None:
         super().__init__(space, rng)
-        self.prune = bool(prune)
         self.switches = None if switches is None else checks.whole("switches", switches)
-        horizon = None if horizon is None else checks.whole("horizon", horizon, 1)
-        if alpha is not None:
-            alpha = checks.real("alpha", alpha, 0, 1)
-        if horizon is not None and self.switches is not None:
-            if alpha is None:
-                alpha = min(self.switches, horizon - 1) / max(horizon - 1, 1)
-            if eta is None:
-                complexity = bounds.tracking_complexity(space.log_count, alpha, self.switches, horizon, self.prune)
-                if complexity == math.inf:
-                    raise ValueError(f"alpha={alpha!r} rules out {switches} switches; leave alpha out, or give eta")
-                eta = bounds.tuned_rate(complexity, horizon, space.n_played)
-        if eta is None or alpha is None:
-            raise ValueError("FixedShare needs horizon and switches, or eta and alpha")
-        self.eta = checks.real("eta", eta, 0)
-        self.alpha = alpha
-        self._restarts = _Restarts(
-            born=np.ones(1, dtype=np.int64),
-            log_weights=np.zeros(1),
-            log_normalizers=np.full(1, space.log_count),
-            since=np.zeros((1, space.n_tasks, space.n_actions)),
+        rates = fixed_rates(
+            horizon, self.switches, eta, alpha, lambda n, share: self._tuned_rate(n, share, bool(prune))
         )
-        self._marginals: Floats | None = None
+        self.prune = rates is None if prune is None else bool(prune)
+        #: The fixed rate and share, or None where it tunes itself.
+        self.eta, self.alpha = rates or (None, None)
+        if rates is None:
+            self.switches = self.switches or 0
+            self._restarts = Restarts.self_tuned(space.log_count, space.log_count + 1, self.prune)
+        else:
+            self._restarts = Restarts.fixed(space.log_count, *rates, self.prune)
+        self._since = np.zeros((1, space.n_tasks, space.n_actions))  # each restart's cumulative losses
+        self._marginals: dict[float, Floats] = {}  # for each rate, those of each restart
+
+    def _tuned_rate(self, horizon: int, alpha: float, prune: bool) -> float:
+        assert self.switches is not None
+        complexity = bounds.tracking_complexity(self.space.log_count, alpha, self.switches, horizon, prune)
+        if complexity == math.inf:
+            raise ValueError(f"alpha={alpha!r} rules out {self.switches} switches; leave alpha out, or give eta")
+        return bounds.tuned_rate(complexity, horizon, self.space.n_played)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_marginals": {}}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         if "_born" in attributes:  # pickled by the first release, which had an attribute for each field
             attributes["_restarts"] = _Restarts(*(attributes.pop(f"_{name}") for name in _Restarts._fields))
-        vars(self).update(attributes)
+        vars(self).update(attributes, _marginals={})
+        if isinstance(old := attributes["_restarts"], _Restarts):
+            start = Restarts.fixed(self.space.log_count, attributes["eta"], attributes["alpha"], self.prune)
+            self._restarts, self._since = start.restored(old._asdict()), old.since
 
     def _settings(self) -> dict[str, Any]:
         return {"eta": self.eta, "alpha": self.alpha, "switches": self.switches, "prune": self.prune}
 
     def _record(self) -> dict[str, Any]:
         record = super()._record()
-        record["state"].update(self._restarts._asdict())
+        record["state"].update(self._restarts.state())
         return record
 
     def _restore(self, record: dict[str, Any]) -> None:
         super()._restore(record)
-        self._restarts = _Restarts(**{name: record["state"][name] for name in _Restarts._fields})
+        self._restarts = self._restarts.restored(record["state"])
 
     @property
     def n_restarts(self) -> int:
-        """How many restarts are alive: the passes that a round costs."""
-        return len(self._restarts.born)
+        """How many restarts are alive."""
+        return len(self._since)
 
-    def act(self) -> Ints:
-        # The largest of the log weights plus Gumbel noise is a draw in proportion to the weights.
-        chosen = np.argmax(self._restarts.log_weights + self._rng.gumbel(size=self.n_restarts))
-        return Gibbs(self.space, self._restarts.since[chosen], self.eta).sample(rng=self._rng)
+    @property
+    def scale_free(self) -> bool:
+        return self.eta is None
 
-    def marginals(self) -> Floats:
-        if self._marginals is None:
-            _, of_each = self.space.trellis.batch(self.space.padded(self._restarts.since), self.eta, marginals=True)
-            mixed = np.einsum("s,sjk->jk", np.exp(self._restarts.log_weights), of_each)
-            self._marginals = mixed[:, : self.space.n_actions]
-        return self._marginals.copy()
-
-    def update(self, losses: ArrayLike) -> None:
-        table, labels = self._read_round(losses)
-        restarts = self._shared(self._weighed(table))
-        self._end_round(_restarts=restarts, _marginals=None, _labels=labels)
-
-    def _weighed(self, table: Floats) -> _Restarts:
-        """The restarts after a round's losses: each weight is multiplied by the growth of its normaliser."""
-        before = self._restarts
-        checks.fits(4 * before.since.nbytes, f"{self.n_restarts:,} restarts", "pass prune=True for long games")
-        since = before.since + table
-        log_normalizers, _ = self.space.trellis.batch(self.space.padded(since), self.eta, marginals=False)
-        if not np.isfinite(log_normalizers).all():
-            raise ValueError(f"eta={self.eta!r} times the losses is more than float64 holds; use a smaller eta")
-        warn_if_rounding_matters(-log_normalizers.min())  # the weights come from differences of these
-        log_weights = before.log_weights + (log_normalizers - before.log_normalizers)
-        log_weights -= log_weights.max()
-        log_weights -= math.log(np.exp(log_weights).sum())
-        return _Restarts(before.born, log_weights, log_normalizers, since)
-
-    def _shared(self, old: _Restarts) -> _Restarts:
-        """With a new restart. It takes the share alpha of all weight, and all the weight of those that die."""
-        coming_round = self.rounds + 2  # counting from 1, and the round that has just ended is not yet counted
-        kept_weights = old.log_weights + _log(1 - self.alpha)
-        new_weight = _log(self.alpha)
-        if self.prune:
-            dying = _dying(old.born, coming_round)
-            new_weight = np.logaddexp.reduce(kept_weights[dying], initial=new_weight)
-            kept_weights[dying] = -np.inf
-        log_weights = np.append(kept_weights, new_weight)
-        no_losses = np.zeros_like(old.since[:1])
-        alive = log_weights > -np.inf
-        return _Restarts(
-            born=np.append(old.born, coming_round)[alive],
-            log_weights=log_weights[alive],
-            log_normalizers=np.append(old.log_normalizers, self.space.log_count)[alive],
-            since=np.concatenate([old.since, no_losses])[alive],
+    def _log_weights(self, mask: Mask | None) -> Floats:
+        """``(rates, restarts)``: of the Gibbs laws in the mixture, given what is available."""
+        if mask is None:
+            return self._restarts.log_weights()
+        return self._restarts.log_weights(
+            lambda eta: _log_normalizers(self.space, *barred(self.space, self._since, eta, mask))
         )
 
+    def _marginals_of_each(self, eta: float, mask: Mask | None = None) -> Floats:
+        """``(restarts, M, N)``."""
+        if mask is None and eta in self._marginals:
+            return self._marginals[eta]
+        since, rate = barred(self.space, self._since, eta, mask)
+        of_each = self.space.trellis.batch(self.space.padded(since), rate, marginals=True)[1][..., : since.shape[-1]]
+        if mask is None:
+            self._marginals[eta] = of_each
+        return of_each
+
+    def act(self, available: ArrayLike | None = None) -> Ints:
+        mask = self._mask_of_draw(available)
+        rate, restart = pick(self._log_weights(mask), self._rng)
+        return law_given(self.space, self._since[restart], self._restarts.rates[rate], mask).sample(rng=self._rng)
+
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
+        mask = self._mask(available)
+        mixed = np.zeros(self._since.shape[1:])
+        for eta, weights in zip(self._restarts.rates, np.exp(self._log_weights(mask))):
+            mixed += np.einsum("s,sjk->jk", weights, self._marginals_of_each(eta, mask))
+        return mixed
+
+    def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
+        table, notes = self._read_round(losses, available)
+        needed = (3 + len(self._restarts.rates)) * self._since.nbytes
+        checks.fits(needed, f"{self.n_restarts:,} restarts", "pass prune=True for long games")
+        since = self._since + table
+        played = Round(
+            log_normalizers=lambda eta: _log_normalizers(self.space, since, eta),
+            expected_losses=lambda eta: np.einsum("sjk,jk->s", self._marginals_of_each(eta), table),
+            least_loss=lambda: self.space.best_unchecked(table)[1],
+            scale=self.space.n_played,
+        )
+        restarts, alive = self._restarts.after(played, coming_round=self.rounds + 2)
+        since = np.concatenate([since, np.zeros_like(since[:1])])[alive]
+        self._end_round(_restarts=restarts, _since=since, _marginals={}, **notes)
+
+    def _rescaled(self, factor: float) -> dict[str, Any]:
+        return {"_restarts": self._restarts.rescaled(factor), "_since": self._since * factor, "_marginals": {}}
+
+    def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
+        since = self._with_newcomer(self._since)
+        restarts = self._restarts.with_laws(space.log_count, lambda eta: _log_normalizers(space, since, eta))
+        return {"_restarts": restarts, "_since": since, "_marginals": {}}
+
     def bound(self, delta: float | None = None) -> float | None:
-        """A bound on the regret against the best sequence with at most ``switches`` switches, if that was given.
+        """A bound on the regret against the best sequence with at most ``switches`` switches. None without that number.
 
         Args:
             delta: None for a bound in expectation, or the chance with which the bound may fail.
         """
-        if self.switches is None:
+        if self.switches is None or self.why_no_bound:
             return None
-        complexity = bounds.tracking_complexity(
-            self.space.log_count, self.alpha, self.switches, self.rounds, self.prune
-        )
-        if complexity == math.inf:
-            return None
-        return bounds.hedge(complexity, self.eta, self.rounds, self.space.n_played, delta)
+        log_count, scale = self.space.log_count, self.space.n_played
+        if self.eta is None or self.alpha is None:
+            expected = self._restarts.self_tuned_bound(lambda eta: log_count, self.switches, self.rounds, scale)
+            return expected + bounds.deviation(self.rounds, scale, delta)
+        complexity = bounds.tracking_complexity(log_count, self.alpha, self.switches, self.rounds, self.prune)
+        return None if complexity == math.inf else bounds.hedge(complexity, self.eta, self.rounds, scale, delta)
 
     def comparator(self, losses: ArrayLike, grid: int | None = None) -> Comparator:
         """The best sequence with at most ``switches`` switches.

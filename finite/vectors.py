@@ -55,11 +55,11 @@ class Vectors(ABC):
             raise ValueError(f"x must hold action indices 0..{width - 1}, got {vectors.max()}")
         return vectors
 
-    def checked_losses(self, losses: ArrayLike) -> Floats:
-        """A private copy of any finite ``(M, N)`` losses."""
+    def checked_losses(self, losses: ArrayLike, finite: bool = True) -> Floats:
+        """A private copy of any ``(M, N)`` losses, by default all finite."""
         table = _copy.if_large_and_finite(losses)
         if table is None:
-            table = checks.floats("losses", losses)
+            table = checks.floats("losses", losses, finite)
         if table.shape != (self.n_tasks, self.n_actions):
             raise ValueError(
                 f"losses must have shape {(self.n_tasks, self.n_actions)} (tasks, actions), got {table.shape}"

@@ -18,6 +18,7 @@ class BanditForecaster(Forecaster):
     """A forecaster that is told one number in each round: the total loss of the vector that it played."""
 
     feedback = "bandit"
+    _needs_every_action = "its estimates need every legal vector to have a chance in every round"
 
     def __init__(self, space: ActionSpace, rng: RngLike = None) -> None:
         super().__init__(space, rng)
@@ -43,8 +44,9 @@ class BanditForecaster(Forecaster):
         total = checks.total_loss(total, scale)
         return total / scale - 0.5 if scale else 0.0
 
-    def act(self) -> Ints:
-        """Draw this round's legal vector, ``(M,)``."""
+    def act(self, available: ArrayLike | None = None) -> Ints:
+        """Draw this round's legal vector, ``(M,)``. ``available`` is refused, unless every action is."""
+        self._mask(available)
         played = self._draw()
         self._drawn.add(played.tobytes())
         self._played = played
@@ -68,14 +70,16 @@ class BanditForecaster(Forecaster):
             )
         return vector
 
-    def update(self, total: float, x: ArrayLike | None = None) -> None:
+    def update(self, total: float, x: ArrayLike | None = None, available: ArrayLike | None = None) -> None:  # type: ignore[override]
         """End the round with the total loss of the vector played.
 
         Args:
             total: its loss, between 0 and the number of tasks played.
             x: the ``(M,)`` vector itself, one of this round's draws. By default it is the last draw, with a warning if
                 ``act`` has given several different ones.
+            available: refused, unless every action is.
         """
+        self._mask(available)
         centred_loss = self._centred(total)
         changes = self._learn(self._vector_played(x), centred_loss)
         self._end_round(**changes, _played=None, _drawn=set())

@@ -100,7 +100,8 @@ class Bandit(BanditForecaster):
             return self._spanner[self._rng.integers(self.rank)]
         return self._law.sample(rng=self._rng)
 
-    def marginals(self) -> Floats:
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
+        self._mask(available)
         exploring = _spanner.indicators(self.space, self._spanner).sum(axis=0) / max(self.rank, 1)
         return (1 - self.gamma) * self._law.marginals() + self.gamma * exploring.reshape(self._cumulative.shape)
 

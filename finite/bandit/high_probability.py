@@ -6,7 +6,7 @@ mend this with optimism. Each vector's estimated loss is lowered by a bonus in p
 so a vector that the forecaster knows little about gets the benefit of the doubt.
 
 The variance is quadratic in the vector, and does not split over tasks. So no pass over a graph can sample from this
-law, and the forecaster lists every legal vector. The constants are ours, and docs/methods.md proves the bound.
+law, and the forecaster lists every legal vector. The constants are ours, as proved in docs/theory/finite.md.
 """
 
 import math
@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from finite import bounds
 from finite.bandit import _spanner
@@ -147,7 +148,8 @@ class HighProbabilityBandit(BanditForecaster):
         weights = np.exp(self.eta * (self._cumulative.min() - self._cumulative))
         return (1 - self.gamma) * weights / weights.sum() + self.gamma * self._exploration
 
-    def marginals(self) -> Floats:
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
+        self._mask(available)
         chances = self.probabilities()
         n = self.space.n_actions
         return np.array([np.bincount(actions, chances, n)[:n] for actions in self._vectors.T])

@@ -97,8 +97,8 @@ def rounding_of(values: Any) -> float:
     return max(narrow, default=ROUNDING)
 
 
-def floats(name: str, values: ArrayLike) -> Floats:
-    """A private, contiguous float64 copy with only finite entries. Lower precision is read as it was typed."""
+def floats(name: str, values: ArrayLike, finite: bool = True) -> Floats:
+    """A private, contiguous float64 copy, by default all finite. Lower precision is read as it was typed."""
     try:
         given = np.asarray(values)
         if given.dtype.kind not in "biufO" or np.ma.is_masked(values):
@@ -110,9 +110,8 @@ def floats(name: str, values: ArrayLike) -> Floats:
                     array[:, column] = widen(given[:, column].astype(dtype))
     except (OverflowError, TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from None
-    finite = np.isfinite(array)
-    if not finite.all():
-        raise ValueError(f"{name} must be finite (no NaN or infinity), but {_first(name, array, ~finite)}")
+    if finite and not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite (no NaN or infinity), but {_first(name, array, ~np.isfinite(array))}")
     return array
 
 

@@ -1,4 +1,4 @@
-"""The saved-forecaster file: a NumPy ``.npz`` archive with a JSON header, and no pickle. See docs/formats.md."""
+"""The saved-forecaster file: a NumPy ``.npz`` archive with a JSON header and no pickle (docs/reference/saving.md)."""
 
 import json
 import zipfile

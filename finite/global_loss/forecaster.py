@@ -67,6 +67,7 @@ class GlobalHedge(Forecaster):
     """
 
     _shown = ("combine", "eta", "exact")
+    _needs_every_action = "its loss does not split over tasks, so nothing says what to charge an absent one"
 
     def __init__(
         self,
@@ -151,19 +152,23 @@ class GlobalHedge(Forecaster):
         """``exact``, and then ``states``, or the filter's least effective size ``ess`` and its ``distinct`` vectors."""
         return self._law.diagnostics()
 
-    def act(self) -> Ints:
+    def act(self, available: ArrayLike | None = None) -> Ints:
+        self._mask(available)
         return self._law.draw(self._rng)
 
-    def marginals(self) -> Floats:
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
+        self._mask(available)
         return self._law.marginals(self.space.n_actions)
 
-    def loss(self, x: ArrayLike, losses: ArrayLike) -> float:
+    def loss(self, x: ArrayLike, losses: ArrayLike, available: ArrayLike | None = None) -> float:
         """The global loss of a vector in a round.
 
         Args:
             x: ``(M,)`` action indices.
             losses: the round's ``(M, N)`` losses.
+            available: refused, unless every action is.
         """
+        self._mask(available)
         vectors = self.space.checked_vectors(x).reshape(1, -1)
         table = self._read(losses)
         return self._combiner.along(vectors, table[None]).item()
@@ -177,7 +182,7 @@ class GlobalHedge(Forecaster):
                 raise
             return None
 
-    def expected_loss(self, losses: ArrayLike) -> float:
+    def expected_loss(self, losses: ArrayLike, available: ArrayLike | None = None) -> float:
         """The mean global loss of ``act()`` in a round.
 
         If exact, this needs the next round's states. Where they are too many it refuses, or with ``n_particles`` it
@@ -185,7 +190,9 @@ class GlobalHedge(Forecaster):
 
         Args:
             losses: the round's ``(M, N)`` losses.
+            available: refused, unless every action is.
         """
+        self._mask(available)
         table = self._read(losses)
         if isinstance(self._law, ParticleLaw):
             return self._law.expected_loss(table)
@@ -199,8 +206,8 @@ class GlobalHedge(Forecaster):
         warnings.warn(f"past max_states, expected_loss is approximate (standard error {error:.2g})", stacklevel=2)
         return float(values.mean())
 
-    def update(self, losses: ArrayLike) -> None:
-        table, labels = self._read_round(losses)
+    def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
+        table, notes = self._read_round(losses, available)
         history = self._history.with_round(table)
         following = None
         if isinstance(self._law, ExactLaw):
@@ -209,11 +216,11 @@ class GlobalHedge(Forecaster):
             self._check_range(following.round_loss)
             law = ExactLaw(following.graph, self.eta)
             law.check_rounding(self.space.log_count)
-            self._end_round(_law=law, _history=history, _labels=labels)
+            self._end_round(_law=law, _history=history, **notes)
             return
         rng = copy.deepcopy(self._rng)  # an interrupted update must not have used up a random number
         particles = self._particle_law(history, seed=int(rng.integers(2**63)))
-        self._end_round(_law=particles, _history=history, _labels=labels, _rng=rng)
+        self._end_round(_law=particles, _history=history, _rng=rng, **notes)
 
     def _check_range(self, round_losses: Floats) -> None:
         if self.loss_range is None:

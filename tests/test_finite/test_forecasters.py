@@ -87,6 +87,7 @@ def test_degenerate_spaces_play(shape, constraint):
     space = finite.ActionSpace(*shape, constraint)
     forecasters = [finite.Hedge(space), finite.Hedge(space, eta=0), finite.FixedShare(space, horizon=1, switches=0)]
     forecasters += [kind(space, horizon=3) for kind in (finite.Hedge, finite.Bandit, finite.GlobalHedge)]
+    forecasters += [finite.FixedShare(space), finite.ComponentHedge(space, horizon=3)]
     history = game(3, shape=shape)
     for f in forecasters:
         paid = 0.0
@@ -283,3 +284,56 @@ def test_baselines():
     perturbed.update([[0.1, 0.9]])
     behind = math.exp(-0.8) / 2  # the difference of two exponentials is Laplace
     assert oracles.fit(np.bincount([perturbed.act()[0] for _ in range(4000)]), [1 - behind, behind]) > oracles.LEVEL
+
+
+class ListedAdaHedge:
+    """A rate of ``complexity / gap`` over listed experts, whose weights are raised to a power when it falls."""
+
+    def __init__(self, complexity, p):
+        self.complexity, self.p, self.gap = complexity, p, 0.0
+
+    def update(self, losses):
+        expected, logs = (self.p * losses).sum(), np.log(self.p)
+        if self.gap:
+            eta = self.complexity / self.gap
+            mix_loss = -logsumexp(logs - eta * losses) / eta
+        else:
+            mix_loss = losses.min()
+        gap = self.gap + (expected - mix_loss if expected - mix_loss > 1e-14 else 0)
+        if gap:
+            self.p = oracles.softmin(self.complexity / gap * losses - self.gap / gap * logs).clip(1e-300)
+        self.gap = gap
+        return expected
+
+
+@pytest.mark.parametrize("prune", [False, True])
+@pytest.mark.parametrize("name", ["shifts", "subset"])
+def test_self_tuned_fixed_share_matches_a_naive_one(name, prune):
+    space, vectors = oracles.case(name)
+    f, uniform = finite.FixedShare(space, prune=prune, rng=0), np.full((1, len(vectors)), 1 / len(vectors))
+    copies = [ListedAdaHedge(times * (space.log_count + 1), uniform) for times in (1, 8, 64)]
+    chooser, born = ListedAdaHedge(math.log(3), np.full(3, 1 / 3)), [1]
+    for t, losses in enumerate([np.full((5, 3), 0.3), *game(20)], start=2):
+        chooser.update(np.array([copy.update(oracles.totals(vectors, losses)) for copy in copies]))
+        alive = [not prune or t < s + 3 * math.gcd(s, 2**20) for s in born]
+        born = [*itertools.compress(born, alive), t]
+        for copy in copies:
+            copy.p = np.vstack([(1 - 1 / t) * copy.p[alive] / copy.p[alive].sum(), uniform / t])
+        f.update(losses)
+        p = chooser.p @ [copy.p.sum(axis=0) for copy in copies]
+        np.testing.assert_allclose(f.marginals(), oracles.marginals(vectors, p, 3), atol=1e-7)
+    assert oracles.fit_vectors([f.act() for _ in range(1000)], vectors, p) > oracles.LEVEL
+
+
+def test_self_tuned_fixed_share_tracks_at_any_scale():
+    space, vectors = oracles.case("shifts")
+    history = 1 - oracles.one_hot(np.repeat(vectors[[0, -1, 40]], 60, axis=0), 3)
+    regrets = []
+    for scale in (1, 1e-6):
+        f, paid = finite.FixedShare(space, switches=2), 0.0
+        for losses in scale * history:
+            paid += f.expected_loss(losses)
+            f.update(losses)
+        regrets.append(paid / scale)  # the best sequence loses nothing
+    assert regrets[0] == pytest.approx(regrets[1], rel=1e-6)
+    assert regrets[0] < min(f.bound(), 0.1 * space.best(history.sum(axis=0))[1])

@@ -14,6 +14,7 @@ from finite.core import checks
 SPACE = finite.ActionSpace(3, 3, finite.Escalation())
 BUILDERS = {
     "hedge": lambda: finite.Hedge(SPACE, rng=0),
+    "component": lambda: finite.ComponentHedge(SPACE, horizon=5, rng=0),
     "fixed share": lambda: finite.FixedShare(SPACE, horizon=5, switches=1, rng=0),
     "global": lambda: finite.GlobalHedge(SPACE, horizon=5, rng=0),
     "leader": lambda: finite.FollowTheLeader(SPACE),

@@ -17,6 +17,8 @@ FOLDER = Path(finite.__file__).parent
 BELOW = (str(FOLDER / "core"), str(FOLDER / "_trellis"))
 BUILDERS = {
     "adahedge": lambda: finite.Hedge(SPACE, rng=0),
+    "self-tuned share": lambda: finite.FixedShare(SPACE, rng=0),
+    "component": lambda: finite.ComponentHedge(SPACE, horizon=5, rng=0),
     "fixed share": lambda: finite.FixedShare(SPACE, horizon=5, switches=1, prune=True, rng=0),
     "bandit": lambda: finite.Bandit(SPACE, eta=0.1, gamma=0.5, rng=0),
     "optimistic": lambda: finite.HighProbabilityBandit(SPACE, eta=0.1, gamma=0.5, rng=0),

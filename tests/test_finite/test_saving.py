@@ -21,6 +21,8 @@ BUILDERS = {
     "hedge": lambda space: finite.Hedge(space, horizon=9, rng=1),
     "adahedge": lambda space: finite.Hedge(space, rng=1),
     "fixed share": lambda space: finite.FixedShare(space, horizon=9, switches=2, prune=True, rng=1),
+    "self-tuned share": lambda space: finite.FixedShare(space, switches=1, rng=1),
+    "component": lambda space: finite.ComponentHedge(space, horizon=9, rng=1),
     "bandit": lambda space: finite.Bandit(space, eta=0.02, gamma=0.3, rng=1),
     "optimistic": lambda space: finite.HighProbabilityBandit(space, eta=0.02, gamma=0.3, rng=1),
     "max": lambda space: finite.GlobalHedge(space, horizon=9, rng=1),

@@ -1,0 +1,109 @@
+"""Component Hedge (Koolen, Warmuth and Kivinen, 2010): a regret bound that does not grow with the constraint.
+
+A round's expected loss depends on a law only through its marginals. Hedge keeps the entropy of the whole law high, and
+pays for the logarithm of the number of legal vectors. This forecaster keeps the entropy of each task's marginal high,
+and pays only for that of the number of actions. It still draws from a Gibbs law, so every draw is legal, but the law's
+table is found by a solver, and is not the cumulative loss.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from finite import bounds, projection
+from finite.availability import Mask, law_given
+from finite.core.jit import Floats, Ints
+from finite.core.streams import RngLike
+from finite.forecaster import Forecaster
+from finite.law import Gibbs
+from finite.rates import fixed_rate
+from finite.space import ActionSpace
+
+
+class ComponentHedge(Forecaster):
+    """Exponential weights on each task's marginal, with a bound of ``1.1 M sqrt(n ln(N) / 2)`` under any constraint.
+
+    Under a :class:`Subset`, N counts the idle action too. A round takes a few passes.
+
+    Args:
+        space: the legal vectors.
+        horizon: the number of rounds to tune the rate for. Give this or ``eta``.
+        eta: a learning rate of your own, on the mean loss over tasks.
+        rng: a seed, a NumPy generator or None.
+    """
+
+    _stored = ("rounds", "_cumulative", "_paid")
+    _shown = ("eta",)
+
+    def __init__(
+        self, space: ActionSpace, horizon: int | None = None, eta: float | None = None, rng: RngLike = None
+    ) -> None:
+        super().__init__(space, rng)
+        rate = fixed_rate(horizon, eta, lambda n: bounds.tuned_rate(math.log(space.trellis.width), n, 1.0))
+        if rate is None:
+            raise ValueError("ComponentHedge needs horizon or eta")
+        self.eta = rate
+        self._cumulative = np.zeros((space.n_tasks, space.n_actions))
+        self._paid = 0.0  # the sum of the expected losses, each a mean over tasks
+        self._solution = self._solved(self._cumulative, self._paid, 0, np.zeros_like(self._cumulative), 1.0)
+        self._law: Gibbs | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_law": None}
+
+    def _settings(self) -> dict[str, Any]:
+        return {"eta": self.eta}
+
+    def _record(self) -> dict[str, Any]:
+        record = super()._record()
+        record["state"].update(self._solution._asdict())
+        return record
+
+    def _restore(self, record: dict[str, Any]) -> None:
+        super()._restore(record)
+        self._solution = projection.Solution(*(record["state"][name] for name in projection.Solution._fields))
+
+    def _solved(self, cumulative: Floats, paid: float, rounds: int, theta: Floats, step: float) -> projection.Solution:
+        weights = np.full(self.space.n_tasks, 1 / self.space.n_tasks)
+        needed = self.eta * paid - projection.allowance(self.space.trellis.width, self.eta, rounds)
+        return projection.solve(self.space, weights, self.eta * cumulative, theta, step, needed)
+
+    @property
+    def law(self) -> Gibbs:
+        """The law that ``act`` draws from."""
+        if self._law is None:
+            self._law = Gibbs(self.space, self._solution.theta, 1.0, self._labels)
+        return self._law
+
+    @property
+    def passes(self) -> int:
+        """How many laws the solver tabulated to find this round's."""
+        return self._solution.passes
+
+    def _law_given(self, mask: Mask | None) -> Gibbs:
+        return self.law if mask is None else law_given(self.space, self._solution.theta, 1.0, mask)
+
+    def act(self, available: ArrayLike | None = None) -> Ints:
+        return self._law_given(self._mask_of_draw(available)).sample(rng=self._rng)
+
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
+        return self._law_given(self._mask(available)).marginals()
+
+    def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
+        table, notes = self._read_round(losses, available)
+        cumulative, paid = self._cumulative + table, self._paid + self.law.expected_loss(table) / self.space.n_tasks
+        solution = self._solved(cumulative, paid, self.rounds + 1, self._solution.theta, self._solution.step)
+        self._end_round(_cumulative=cumulative, _paid=paid, _solution=solution, _law=None, **notes)
+
+    def bound(self, delta: float | None = None) -> float | None:
+        """A bound on the regret so far, in total loss and against any opponent. The solver certifies it in each round.
+
+        Args:
+            delta: None for a bound in expectation, or the chance with which the bound may fail.
+        """
+        if self.why_no_bound:
+            return None
+        mean = projection.bound(self.space.trellis.width, self.eta, self.rounds, self._paid, self._solution.floor)
+        return self.space.n_tasks * mean + bounds.deviation(self.rounds, self.space.n_played, delta)
