@@ -2,6 +2,7 @@
 
 Each figure is a module with three names. ``Parameters`` declares its sizes, seeds and problem.
 ``compute(quick, **parameters)`` gives a table, which holds those parameters too. ``draw(table)`` needs nothing else.
+A figure with further pictures of the same table lists their ``draw`` functions in ``PARTS``, by name.
 """
 
 import importlib

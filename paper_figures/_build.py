@@ -125,14 +125,17 @@ def _build_one(job: Job) -> float:
     if not job.redraw:
         _tables.save(path, module.compute(job.quick, **job.given))
     table = _tables.load(path)
+    further = {f"{job.name}_{part}": draw for part, draw in getattr(module, "PARTS", {}).items()}
     try:
-        figure = module.draw(table)
+        pictures = {stem: draw(table) for stem, draw in ({job.name: module.draw} | further).items()}
     except (KeyError, IndexError) as error:
         raise ValueError(f"{path} lacks a column or rows that this figure needs ({error}); build it again") from error
     with style.styled():
-        for ending, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-            with atomic(path.with_suffix(f".{ending}")) as file:
-                figure.savefig(file, format=ending, metadata=metadata)
+        for stem, figure in pictures.items():
+            for ending, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+                if figure is not None:  # a table may have no rows for a further picture
+                    with atomic(job.out / f"{stem}.{ending}") as file:
+                        figure.savefig(file, format=ending, metadata=metadata)
     return time.perf_counter() - began
 
 

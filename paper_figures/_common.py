@@ -1,9 +1,10 @@
 """What several figures share: panels, bands, fitted exponents, timing, and laws and step functions as rows."""
 
 import functools
+import math
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from experiments.plots import style
 from experiments.results import law_table
 from finite.core.jit import Floats
 
-Draw = Callable[[pd.DataFrame], Figure]
+Picture = TypeVar("Picture", Figure, Figure | None)
 _LAW_POINTS = (np.arange(200) + 0.5) / 200
 
 
@@ -27,11 +28,11 @@ class Slope(NamedTuple):
     stderr: float
 
 
-def styled(draw: Draw) -> Draw:
+def styled(draw: Callable[[pd.DataFrame], Picture]) -> Callable[[pd.DataFrame], Picture]:
     """Make a figure's ``draw`` use the project's look, wherever it is called from."""
 
     @functools.wraps(draw)
-    def in_style(table: pd.DataFrame) -> Figure:
+    def in_style(table: pd.DataFrame) -> Picture:
         with style.styled():
             return draw(table)
 
@@ -41,6 +42,20 @@ def styled(draw: Draw) -> Draw:
 def panels(rows: int, columns: int, height: float, width: float = style.PAGE, **options: Any) -> tuple[Figure, Any]:
     figure = Figure((width, height))
     return figure, figure.subplots(rows, columns, **options)
+
+
+def wrapped_panels(
+    count: int, columns: int, row_height: float, extra: float, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """``count`` panels in rows of at most ``columns``, with ``extra`` inches for labels and a legend."""
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    figure, grid = panels(rows, columns, rows * row_height + extra, squeeze=False, **options)
+    for unused in grid.flat[count:]:
+        unused.remove()
+    for axes in grid.flat[count - columns : count]:
+        axes.tick_params(labelbottom=True)
+    return figure, list(grid.flat[:count])
 
 
 def over_seeds(axes: Axes, rows: pd.DataFrame, x: str, y: str, label: str | None, **look: Any) -> None:

@@ -14,7 +14,13 @@ from paper_figures import _parameters as declare
 
 #: The paper's filter as it comes, and with its look-ahead and resampling chosen for the law at hand.
 PLAIN, TUNED = "smc-prior", "smc-prior-tuned"
-_TUNED_LOOK = {"color": "#661100", "linestyle": "-", "marker": "P"}
+#: The discretised forecaster at the ideal forecaster's rate, in place of its own.
+SAME_RATE = "discretized-same-rate"
+#: Each variant that the figures set up, with the sampler that it stands on and its look.
+_VARIANTS = {
+    TUNED: (PLAIN, {"color": "#661100", "linestyle": "-", "marker": "P"}),
+    SAME_RATE: ("discretized", {"color": "#997700", "linestyle": "-", "marker": "v"}),
+}
 _SPARE_COLOURS = ("#000000", "#AA4499", "#117733", "#6699CC", "#CC6677", "#888888")
 _SPARE_MARKERS = "*hpd<>"
 
@@ -48,8 +54,8 @@ def method_of(given: Any, is_proposal: bool = False) -> Method:
     if not isinstance(given, str):
         ready = given() if isinstance(given, type) else given
         return Method(type(ready).__name__, ready, is_proposal)
-    if given == TUNED:
-        return Method(TUNED, PLAIN)
+    if given in _VARIANTS:
+        return Method(given, _VARIANTS[given][0])
     spec = read_spec(given)
     short = plugins.split(spec.name)[1] if ":" in spec.name else spec.name
     return Method(str(Spec(short, spec.parameters)), given)
@@ -112,8 +118,8 @@ def looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     spares = 0
     for name in dict.fromkeys(names):
         family = name.partition("(")[0]
-        if name == TUNED:
-            found[name] = dict(_TUNED_LOOK)
+        if name in _VARIANTS:
+            found[name] = dict(_VARIANTS[name][1])
         elif style.has_look(family) and family not in families:
             found[name] = style.line(family, marker=True)
             families.add(family)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from continuum import Gibbs
 from continuum.samplers.base import lives_through_game
 from experiments import Problem, score
 from experiments.plots.style import literal
@@ -28,8 +29,12 @@ def entries(method: Method, counts: Iterable[int]) -> list[Entry]:
     return [Entry(method, count) for count in counts] if method.takes("particles") else [Entry(method, None)]
 
 
+def _proved_distance(sampler: Any, law: Gibbs) -> float:
+    return 0.0 if getattr(sampler, "exact", False) else math.nan
+
+
 def scored(listed: Iterable[Entry], game: Problem, draws: int, pilots: int, seed: int) -> pd.DataFrame:
-    """The summary of ``score`` on the last law, with the columns ``t``, ``particles`` and ``tuning`` added."""
+    """The summary of ``score`` on the last law, with the columns ``t``, ``particles``, ``tuning`` and ``tv_proved``."""
     law = game.law()
     samplers, rows = {}, []
     for method, particles in listed:
@@ -43,7 +48,8 @@ def scored(listed: Iterable[Entry], game: Problem, draws: int, pilots: int, seed
         sampler = method.build(game.n_rounds, **options)
         if game.n_rounds <= LONGEST_REPLAY or not lives_through_game(sampler):
             samplers[label] = sampler
-        rows.append({"sampler": label, "method": method.name, "particles": particles or math.nan, "tuning": tuning})
+        names = {"sampler": label, "method": method.name, "particles": particles or math.nan, "tuning": tuning}
+        rows.append(names | {"tv_proved": _proved_distance(sampler, law)})
 
     table = pd.DataFrame(rows).assign(problem=game.name, t=game.n_rounds)
     if not samplers:

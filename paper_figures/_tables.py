@@ -1,4 +1,4 @@
-"""A figure's table on disk: one CSV file, with its format's version and its parameters. See docs/formats.md."""
+"""A figure's table on disk: one CSV file, with its version and its parameters. See docs/guides/figures.md."""
 
 import json
 from pathlib import Path

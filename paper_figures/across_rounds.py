@@ -17,12 +17,13 @@ from experiments.support.parallel import reason
 from paper_figures import _methods, _tuning
 from paper_figures import _parameters as declare
 from paper_figures._clock import milliseconds_per_round
-from paper_figures._common import panels, plain_log_ticks, styled
+from paper_figures._common import panels, plain_log_ticks, styled, wrapped_panels
 from paper_figures._excess import Reference, stream
 from paper_figures._methods import TUNED, Method
 
 _STORED_ROUNDS = 100
 _WARM_UP = 10  # rounds that compile, off the clock
+_POINT: dict[str, Any] = {"marker": "o", "markersize": 5}
 _LINEAR_WITHIN = 2  # the axis of regrets is logarithmic beyond this
 
 
@@ -93,69 +94,68 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     return chosen.stored_in(pd.concat(tables))
 
 
-def _column(over_rounds: Axes, against_cost: Axes, rows: pd.DataFrame, colours: dict[str, str]) -> list[Label]:
+def _regret_axis(axes: Axes) -> None:
+    axes.set_yscale("symlog", linthresh=_LINEAR_WITHIN)
+    axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
+    axes.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 3)))
+    axes.yaxis.set_major_formatter("{x:g}")
+
+
+def _against_cost(axes: Axes, rows: pd.DataFrame, colours: dict[str, str]) -> list[Label]:
     labels = []
     title = f"{style.literal(rows['problem'].iloc[0], 30)}: the ideal regret is {rows['ideal_regret'].iloc[0]:.1f}"
-    for method, own in rows.groupby("method", sort=False):
-        last, colour = own.iloc[-1], colours[str(method)]
+    for last in rows.drop_duplicates("method", keep="last").to_dict("records"):
+        method, colour = last["method"], colours[last["method"]]
         if last["status"] != "ok":
             title += f"\n{style.literal(method, 30)}: {last['status']}"
             continue
-        error = 2 * own["excess_regret_stderr"]
-        dashes = "-" if last["living"] else "--"
-        style.band(over_rounds, own["round"], own["excess_regret"], error, None, color=colour, linestyle=dashes)
-        point: dict[str, Any] = {
-            "marker": "o",
-            "markersize": 5,
-            "markerfacecolor": colour if last["living"] else "white",
-        }
-        against_cost.errorbar(last["milliseconds"], last["excess_regret"], error.iloc[-1], color=colour, **point)
-        labels.append(Label(last["milliseconds"], last["excess_regret"], str(method), colour))
-        bar = last["excess_regret"] + error.iloc[-1] * np.linspace(-1, 1, 15)
-        labels += [Label(last["milliseconds"], y, "", colour) for y in bar]
-    for axes in (over_rounds, against_cost):
-        axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
-        axes.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 3)))
-        axes.yaxis.set_major_formatter("{x:g}")
-    over_rounds.set(title=title, xlabel="round")
-    against_cost.set(xscale="log", xmargin=0.25, xlabel="milliseconds for a round")
-    plain_log_ticks(against_cost.xaxis, (1, 3))
+        x, y, error = last["milliseconds"], last["excess_regret"], 2 * last["excess_regret_stderr"]
+        axes.errorbar(x, y, error, color=colour, markerfacecolor=colour if last["living"] else "white", **_POINT)
+        labels.append(Label(x, y, method, colour))
+        labels += [Label(x, on_bar, "", colour) for on_bar in y + error * np.linspace(-1, 1, 15)]
+    _regret_axis(axes)
+    axes.set(title=title, xscale="log", xmargin=0.25, xlabel="milliseconds for a round")
+    plain_log_ticks(axes.xaxis, (1, 3))
     return labels
-
-
-def _legend(figure: Figure, table: pd.DataFrame, colours: dict[str, str]) -> None:
-    entries = {}
-    for row in table.drop_duplicates("method").to_dict("records"):
-        colour = colours[row["method"]]
-        kind, fill = ("lives", colour) if row["living"] else ("afresh", "white")
-        key = Line2D(
-            [],
-            [],
-            color=colour,
-            linestyle="-" if row["living"] else "--",
-            marker="o",
-            markersize=5,
-            markerfacecolor=fill,
-        )
-        entries[f"{style.literal(row['method'], 30)} ({kind})"] = key
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
 
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
+    """The final regret against the time of a round, for each problem."""
     colours = {method: look["color"] for method, look in _methods.looks(table["method"]).items()}
-    problems = list(table["problem"].unique())
-    figure, grid = panels(2, len(problems), 5.4, max(style.PAGE, 2.6 * len(problems)), sharey=True, squeeze=False)
-    grid[0, 0].set_yscale("symlog", linthresh=_LINEAR_WITHIN)
-    labelled = []
-    for (over_rounds, against_cost), problem in zip(grid.T, problems):
-        rows = table[table["problem"] == problem]
-        against_cost.sharex(grid[1, 0])
-        labelled.append((against_cost, _column(over_rounds, against_cost, rows, colours)))
-    grid[0, 0].set_ylabel("regret above the ideal")
-    grid[1, 0].set_ylabel("the same, at the end")
-    _legend(figure, table, colours)
+    problems = table.groupby("problem", sort=False)
+    width = max(style.PAGE, 2.6 * len(problems))
+    figure, grid = panels(1, len(problems), 3.2, width, sharex=True, sharey=True, squeeze=False)
+    labels = [_against_cost(axes, rows, colours) for axes, (_, rows) in zip(grid[0], problems)]
+    grid[0, 0].set_ylabel("final regret above the ideal forecaster's")
+    kinds = {"lives through the game": "black", "starts afresh in each round": "white"}
+    keys = [Line2D([], [], color="black", linestyle="", markerfacecolor=fill, **_POINT) for fill in kinds.values()]
+    figure.legend(keys, kinds, loc="outside lower center", ncols=2)
     figure.draw_without_rendering()
-    for axes, labels in labelled:
-        place_labels(axes, labels)
+    for axes, own in zip(grid[0], labels):
+        place_labels(axes, own)
     return figure
+
+
+@styled
+def _draw_rounds(table: pd.DataFrame) -> Figure | None:
+    """The regret as the game goes on, with a panel for each sampler."""
+    methods = table[table["status"] == "ok"].groupby("method", sort=False)
+    if not len(methods):
+        return None
+    places = {problem: place for place, problem in enumerate(table["problem"].unique())}
+    figure, all_axes = wrapped_panels(len(methods), 4, 1.3, 0.7, sharex=True, sharey=True)
+    for axes, (method, rows) in zip(all_axes, methods):
+        for problem, own in rows.groupby("problem", sort=False):
+            look, error = style.line("", places[problem]), 2 * own["excess_regret_stderr"]
+            style.band(axes, own["round"], own["excess_regret"], error, style.literal(problem, 30), **look)
+        _regret_axis(axes)
+        axes.set_title(style.literal(method, 30))
+    for axes in all_axes[-4:]:
+        axes.set_xlabel("round")
+    figure.supylabel("regret above the ideal forecaster's", size=8)
+    style.legend_below(figure, 4)
+    return figure
+
+
+PARTS = {"rounds": _draw_rounds}

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.stats import linregress
 
 import finite
 from experiments.benchmarks import naive
 from experiments.plots import style
-from finite.core.jit import Floats
+from finite.core.jit import Floats, Ints
 from paper_figures import _parameters as declare
-from paper_figures._common import cpu_seconds, panels, plain_log_ticks, power_law, styled, ticks_at
+from paper_figures._common import cpu_seconds, panels, plain_log_ticks, power_law, styled
 
 LISTING, EDGES, OURS = "listing", "edge by edge", "our kernels"
-_MOST_LISTED = 2**23  # vectors
+_MOST_LISTED = 2**22  # entries of the list of vectors
+_PAPERS_BUDGET = "budget 2M, costs 1 to N"
 _SECONDS_PER_TIMING = 0.005
 
 
@@ -28,27 +28,32 @@ def _sizes(default: tuple[int, ...], quick: tuple[int, ...], about: str) -> Any:
     return declare.parameter(default, about, declare.at_least(2), quick, fewest=3)
 
 
+def _a_budget(name: str, value: Any) -> int | None:
+    return None if value is None else declare.at_least(0)(name, value)
+
+
 @dataclass(frozen=True)
 class Parameters(declare.Declared):
     actions: int = declare.parameter(8, "N, while M varies.", declare.at_least(2), quick=4)
     tasks: int = declare.parameter(100, "M, while N varies.", declare.at_least(2), quick=10)
     max_shifts: int = declare.shifts_parameter(3)
-    budget: int = declare.parameter(10, "The budget, for actions that cost 0, 1 or 2.", declare.at_least(0))
+    budget: int | None = declare.parameter(
+        None, "A fixed budget for actions that cost 0, 1 or 2, in place of the paper's.", _a_budget
+    )
     task_counts: tuple[int, ...] = _sizes((1000, 1600, 2500, 4000, 6300, 10_000, 16_000), (50, 100, 200), "M's values.")
     action_counts: tuple[int, ...] = _sizes(
-        (200, 400, 800, 1600, 3200, 6400), (32, 64, 128), "N's values for our kernels."
+        (200, 400, 800, 1600, 3200, 6400), (32, 64, 128), "N's further values for our kernels."
     )
-    edge_action_counts: tuple[int, ...] = _sizes(
-        (40, 50, 64, 80, 100, 128), (16, 24, 32), "N's values for the recursion over every edge."
+    edge_action_counts: tuple[int, ...] = _sizes((32, 48, 64, 96, 128), (16, 24, 32), "N's values for both recursions.")
+    listed_task_counts: tuple[int, ...] = _sizes(
+        (4, 6, 8, 10, 12, 16, 24, 32, 48), (3, 4, 5), "M's values for listing, as far as 4 million entries allow."
     )
-    listed_task_counts: tuple[int, ...] = _sizes((8, 9, 10, 11, 12), (3, 4, 5), "M's values for listing.")
-    listed_actions: int = declare.parameter(3, "N for listing.", declare.at_least(2))
+    listed_actions: int = declare.parameter(4, "N for listing.", declare.at_least(2))
     repeats: int = declare.parameter(7, "How often each point is timed.", declare.at_least(1), quick=1)
-
-    def settled(self, given: Any) -> "Parameters":
-        if self.listed_actions ** max(self.listed_task_counts) > _MOST_LISTED:
-            raise ValueError(f"listing would need over {_MOST_LISTED:,} vectors; lower listed_task_counts")
-        return self
+    budget_task_counts: tuple[int, ...] = _sizes(
+        (100, 140, 200, 280, 400), (30, 45, 60), "M's values under the paper's budget, whose states grow with M."
+    )
+    budget_action_counts: tuple[int, ...] = _sizes((4, 6, 8, 12, 16), (3, 4, 6), "N's values under it.")
 
 
 class _Point(NamedTuple):
@@ -66,27 +71,55 @@ class _Way(NamedTuple):
     steps: int
 
 
-def _constraints(chosen: Parameters, n_actions: int) -> dict[str, finite.Constraint]:
+def _constraints(chosen: Parameters, n_tasks: int, n_actions: int) -> dict[str, finite.Constraint]:
+    budget = {_PAPERS_BUDGET: finite.Budget(2 * n_tasks)}
+    if chosen.budget is not None:
+        budget = {f"budget {chosen.budget}, costs 0 to 2": finite.Budget(chosen.budget, np.arange(n_actions) % 3)}
     return {
         "coherence, γ=N/4": finite.Coherence(n_actions / 4),
         "escalation": finite.Escalation(),
         f"{chosen.max_shifts} shifts": finite.MaxShifts(chosen.max_shifts),
-        f"budget {chosen.budget}": finite.Budget(chosen.budget, np.arange(n_actions) % 3),
+        **budget,
     }
 
 
-def _log_normalizer(space: finite.ActionSpace, losses: Floats) -> float:
+def _space(point: _Point, constraint: str, chosen: Parameters) -> finite.ActionSpace:
+    return finite.ActionSpace(point.M, point.N, _constraints(chosen, point.M, point.N)[constraint])
+
+
+def _points(constraint: str, chosen: Parameters) -> list[_Point]:
+    tasks, actions, further_actions = chosen.task_counts, chosen.edge_action_counts, chosen.action_counts
+    if constraint == _PAPERS_BUDGET:
+        tasks, actions, further_actions = chosen.budget_task_counts, chosen.budget_action_counts, ()
+    points = [_Point("M", count, chosen.actions, method) for method in (EDGES, OURS) for count in tasks]
+    points += [_Point("N", chosen.tasks, count, EDGES) for count in actions]
+    points += [_Point("N", chosen.tasks, count, OURS) for count in sorted({*actions, *further_actions})]
+    listed = [_Point("listed M", count, chosen.listed_actions, LISTING) for count in chosen.listed_task_counts]
+    points += [point for point in listed if _space(point, constraint, chosen).count() * point.M <= _MOST_LISTED]
+    return [*points, *(point._replace(method=OURS) for point in listed), _Point("overhead", 2, 2, OURS)]
+
+
+def _by_recursion(space: finite.ActionSpace, losses: Floats) -> float:
     return space.gibbs(losses, 1).log_normalizer
 
 
+def _by_listing(entries: Ints, losses: Floats) -> float:
+    """``entries`` has a row for each legal vector, with its places in the flattened losses."""
+    totals = losses.take(entries).sum(axis=1)
+    least = totals.min()
+    return math.log(np.exp(least - totals).sum()) - float(least)
+
+
 def _way(point: _Point, constraint: str, chosen: Parameters) -> _Way:
-    space = finite.ActionSpace(point.M, point.N, _constraints(chosen, point.N)[constraint])
+    """The list, like the graph, is the same in every round, so it is built off the clock."""
+    space = _space(point, constraint, chosen)
     losses = np.random.default_rng(chosen.seed).random((point.M, point.N))
     if point.method == LISTING:
-        return _Way(partial(naive.by_listing, space, losses), point.N**point.M)
+        entries = space.graph.vectors() + point.N * np.arange(point.M)
+        return _Way(partial(_by_listing, entries, losses), len(entries))
     if point.method == EDGES:
         space = naive.edge_by_edge(space)
-    return _Way(partial(_log_normalizer, space, losses), naive.steps(space))
+    return _Way(partial(_by_recursion, space, losses), naive.steps(space))
 
 
 def _timed(points: Sequence[_Point], constraint: str, chosen: Parameters) -> pd.DataFrame:
@@ -102,24 +135,18 @@ def _timed(points: Sequence[_Point], constraint: str, chosen: Parameters) -> pd.
 def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     """A row for each constraint, method and size. The row "overhead" is a call with next to no work."""
     chosen = Parameters.chosen(quick, parameters)
-    listed = [_Point("listed M", count, chosen.listed_actions, LISTING) for count in chosen.listed_task_counts]
-    listed += [point._replace(method=OURS) for point in listed]
-    by_tasks = [_Point("M", count, chosen.actions, method) for method in (EDGES, OURS) for count in chosen.task_counts]
-    by_tasks.append(_Point("overhead", 2, 2, OURS))
-    by_actions = [_Point("N", chosen.tasks, count, EDGES) for count in chosen.edge_action_counts]
-    by_actions += [_Point("N", chosen.tasks, count, OURS) for count in chosen.action_counts]
-    points = by_tasks + by_actions + listed  # timed together, since the one overhead is taken off them all
-    tables = [_timed(points, constraint, chosen) for constraint in _constraints(chosen, chosen.actions)]
+    tables = [_timed(_points(name, chosen), name, chosen) for name in _constraints(chosen, 2, 2)]
     return chosen.stored_in(pd.concat(tables))
 
 
-def _fit(points: pd.DataFrame, size: str, method: str, overhead: float) -> str:
-    """How the time beyond the overhead grows, from all the points."""
-    seconds = points["seconds"] - overhead
+def _remark(points: pd.DataFrame, size: str, method: str, overhead: float) -> str:
+    """The length of the longest list; or for a recursion, the exponent of its time beyond the overhead."""
     if method == LISTING:
-        growth = linregress(points[size], np.log(seconds))
-        return f"${math.exp(growth.slope):.1f}^{{\\,M}}$"
-    slope = power_law(points[size], seconds)
+        return f"up to {points['steps'].max():,} vectors"
+    clear = points[points["seconds"] > 2 * overhead]  # none, where the overhead was not measured
+    if len(clear) < 3:
+        return ""
+    slope = power_law(clear[size], clear["seconds"] - overhead)
     return f"${size}^{{{slope.value:.2f} \\pm {2 * slope.stderr:.2f}}}$"
 
 
@@ -129,19 +156,14 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame, varies: str, overhead: float) ->
         look = style.line(str(method), marker=True)
         axes.plot(points[size], points["seconds"], label=method, **look)
         axes.fill_between(points[size], points["low"], points["high"], color=look["color"], alpha=0.2, linewidth=0)
-        # No exponent is fitted where a time is mostly overhead, or where the overhead was not measured.
-        if points["seconds"].min() > 2 * overhead:
-            fit = _fit(points, size, str(method), overhead)
-            axes.text(0.02 + 0.52 * place, 1.01, fit, transform=axes.transAxes, color=look["color"], va="bottom")
+        remark = "" if (varies, method) == ("listed M", OURS) else _remark(points, size, str(method), overhead)
+        if remark:
+            axes.text(0.02 + 0.52 * place, 1.01, remark, transform=axes.transAxes, color=look["color"], va="bottom")
     if not math.isnan(overhead):
         axes.axhline(overhead, color=style.GREY, linestyle=":", linewidth=1, label="overhead of a call")
-    axes.set(yscale="log", xlabel=f"{size}, with {fixed}={rows[fixed].iloc[0]}")
-    if varies == "listed M":
-        ticks_at(axes.xaxis, rows[size])
-    else:
-        axes.set_xscale("log")
-        spans_a_decade = rows[size].max() >= 10 * rows[size].min()
-        plain_log_ticks(axes.xaxis, (1,) if spans_a_decade else (1, 2, 5))
+    axes.set(xscale="log", yscale="log", xlabel=f"{size}, with {fixed}={rows[fixed].iloc[0]}")
+    is_wide = rows[size].max() >= 15 * rows[size].min()
+    plain_log_ticks(axes.xaxis, (1,) if is_wide else (1, 2, 4))
     axes.set_title(" ", pad=5)  # room for the fits
 
 
@@ -150,7 +172,7 @@ def draw(table: pd.DataFrame) -> Figure:
     """A column for each constraint, and a row for each size that varies."""
     lines = [varies for varies in table["varies"].unique() if varies != "overhead"]
     n_constraints = table["constraint"].nunique()
-    figure, grid = panels(len(lines), n_constraints, 0.6 + 1.8 * len(lines), sharey="row", squeeze=False)
+    figure, grid = panels(len(lines), n_constraints, 0.6 + 1.6 * len(lines), sharey="row", squeeze=False)
     for column, (constraint, rows) in zip(grid.T, table.groupby("constraint", sort=False)):
         overhead = rows.loc[rows["varies"] == "overhead", "seconds"].mean()
         for axes, varies in zip(column, lines):

@@ -12,13 +12,14 @@ import continuum
 from experiments import Problem, play
 from experiments.plots import style
 from experiments.problems import SELF_TUNED
+from paper_figures import _methods
 from paper_figures import _parameters as declare
 from paper_figures._common import cpu_seconds, over_seeds, panels, plain_log_ticks, styled
 
 SAME_RATE, OWN_RATE, EXACT = "grid, at the ideal forecaster's rate", "grid, at its own tuned rate", "exact"
 _LOOKS = {
-    SAME_RATE: style.line("discretized", marker=True),
-    OWN_RATE: {"color": style.RED, "linestyle": ":", "marker": "v"},
+    SAME_RATE: _methods.looks([_methods.SAME_RATE])[_methods.SAME_RATE],
+    OWN_RATE: style.line("discretized", marker=True),
     EXACT: style.line("exact"),
 }
 
@@ -73,11 +74,11 @@ def _row(method: str, epsilon: float, game: Problem, seed: int) -> _Row:
     sampler = continuum.Exact() if method == EXACT else continuum.Discretized(epsilon)
     forecaster = game.forecaster(sampler, rng=seed)
     last = play(forecaster, game.losses).iloc[-1]
+    bound = forecaster.sharp_bound()
+    assert bound is not None
     # The rate does not change a grid's cost, so each grid is timed once.
     milliseconds = math.nan if method == OWN_RATE else _milliseconds(game, sampler, seed)
-    return _Row(
-        method, epsilon, game.n_rounds, seed, forecaster.eta, last["expected_regret"], last["bound"], milliseconds
-    )
+    return _Row(method, epsilon, game.n_rounds, seed, forecaster.eta, last["expected_regret"], bound, milliseconds)
 
 
 def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
@@ -112,7 +113,7 @@ def draw(table: pd.DataFrame) -> Figure:
 
     n = table["n"].iloc[0]
     regret.set_title(f"expected regret, n={n:,}")
-    bound.set_title("the bound on it")
+    bound.set_title("its sharpest bound")
     cost.set_title("milliseconds for a round")
     for axes in (regret, bound, cost):
         axes.axvline(1 / math.sqrt(n), color="0.75", linewidth=0.8, zorder=0, label=r"$\varepsilon = 1/\sqrt{n}$")

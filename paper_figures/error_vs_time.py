@@ -1,4 +1,4 @@
-"""Figure 12: each sampler's certified distance from the ideal law, against the time for a draw."""
+"""Figure 12: each sampler's distance from the ideal law, against the time for a draw."""
 
 import math
 from dataclasses import dataclass
@@ -9,11 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.plots import style
-from experiments.plots.labels import Label, place_labels
-from experiments.plots.score import cost_legend
-from paper_figures import _brackets, _methods, _released_samplers, _scored, _tuning
+from paper_figures import _distances, _methods, _released_samplers, _scored, _tuning
 from paper_figures import _parameters as declare
-from paper_figures._common import plain_log_ticks, styled
+from paper_figures._common import plain_log_ticks, styled, wrapped_panels
 from paper_figures._methods import PLAIN, TUNED
 
 #: Each way to count the time: its column of ``score``, and its axis's label.
@@ -39,7 +37,7 @@ class Parameters(_methods.WithMethods):
     )
     draws: int = declare.parameter(1000, "The draws that judge a point.", declare.at_least(10), quick=150)
     time: str = declare.parameter(
-        "batch", "new-law counts the tables that a law needs; batch does not.", declare.one_of("time", _TIMES)
+        "new-law", "new-law counts the tables that a law needs; batch does not.", declare.one_of("time", _TIMES)
     )
     pilots: int = _tuning.pilots_parameter()
 
@@ -56,47 +54,29 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     return chosen.stored_in(table.assign(time=chosen.time, size=table["draws"], gave_up=gave_up))
 
 
-def _point_label(row: dict[Any, Any]) -> str:
-    """The colour says the method, so a filter's label is its particles and its tuning."""
-    if math.isnan(row["particles"]):
-        return str(row["method"]).partition("(")[0]
-    tuning = f", {row['tuning']}" if isinstance(row["tuning"], str) else ""
-    return f"{row['particles']:.0f}{tuning}"
-
-
-def _panel(axes: Axes, rows: pd.DataFrame, colours: dict[str, str], column: str) -> list[Label]:
-    labels = []
-    for row in rows[rows["status"] == "ok"].to_dict("records"):
-        colour, milliseconds = colours[row["method"]], 1000 * row[column]
-        labels += _brackets.bracket(axes, milliseconds, row, colour, _point_label(row))
-    _brackets.root_axis(axes)
-    axes.set(xscale="log", xmargin=0.12)
-    plain_log_ticks(axes.xaxis)
+def _panel(axes: Axes, rows: pd.DataFrame, looks: dict[str, dict[str, Any]], column: str) -> None:
+    for method, own in rows[rows["status"] == "ok"].groupby("method", sort=False):
+        error = 2000 * own[f"{column}_stderr"].fillna(0)
+        _distances.draw_intervals(axes, 1000 * own[column], own, looks[str(method)], error)
+    _distances.root_axis(axes)
+    axes.set(xscale="log", xmargin=0.06)
+    plain_log_ticks(axes.xaxis, (1, 3))
     first = rows.iloc[0]
-    axes.set_title(f"{style.literal(first['problem'], 30)}, n={first['t']:,}")
-    remarks = "\n".join(_scored.remarks(rows))
-    axes.text(0.02, 0.55, remarks, transform=axes.transAxes, fontsize=6.5, color=style.GREY, va="center")
-    return labels
+    axes.set_title("\n".join([f"{style.literal(first['problem'], 30)}, n={first['t']:,}", *_scored.remarks(rows)]))
 
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
     if _released_samplers.is_released(table):
         return _released_samplers.draw_error_vs_time(table)
-    colours = {method: look["color"] for method, look in _methods.looks(table["method"]).items()}
+    looks, problems = _methods.looks(table["method"]), table.groupby("problem", sort=False)
     column, time_label = _TIMES[table["time"].iloc[0]]
-    problems = list(table["problem"].unique())
-    n_columns = min(len(problems), 2)
-    n_rows = math.ceil(len(problems) / n_columns)
-    figure = Figure((style.PAGE, 2.25 * n_rows + 0.9))
-    labelled = []
-    for place, problem in enumerate(problems):
-        axes = figure.add_subplot(n_rows, n_columns, place + 1, sharex=figure.axes[0] if place else None)
-        labelled.append((axes, _panel(axes, table[table["problem"] == problem], colours, column)))
-        axes.set_ylabel("" if place % n_columns else "total variation")
-        axes.set_xlabel(time_label if place >= len(problems) - n_columns else "")
-    cost_legend(figure, colours)
-    figure.draw_without_rendering()
-    for axes, labels in labelled:
-        place_labels(axes, labels)
+    figure, all_axes = wrapped_panels(len(problems), 2, 1.9, 0.9, sharex=True, sharey=True)
+    for axes, (_, rows) in zip(all_axes, problems):
+        _panel(axes, rows, looks, column)
+    for axes in all_axes[::2]:
+        axes.set_ylabel("total variation")
+    for axes in all_axes[-2:]:
+        axes.set_xlabel(time_label)
+    _distances.legend(figure, table, {style.literal(name, 30): look for name, look in looks.items()})
     return figure

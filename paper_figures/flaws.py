@@ -9,6 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
+from matplotlib.transforms import offset_copy
+from scipy.stats import binomtest
 
 import continuum
 from continuum.measurement.flaws import FLAWS
@@ -17,7 +19,6 @@ from continuum.samplers.base import draw as draw_from
 from continuum.samplers.base import lives_through_game
 from experiments import Problem
 from experiments.plots import style
-from experiments.plots.score import distance_axis
 from experiments.support.parallel import reason
 from finite.core.jit import Floats
 from finite.core.warned import collected_warnings
@@ -49,7 +50,7 @@ class Parameters(_methods.WithMethods, declare.OnProblem):
     max_shifts: int = declare.shifts_parameter(3)
     actions: int = declare.actions_parameter(4)
     rounds: int = declare.rounds_parameter(30)
-    seeds: int = declare.parameter(10, "The trials at each point, all on one law.", declare.at_least(1), quick=2)
+    seeds: int = declare.parameter(20, "The trials at each point, all on one law.", declare.at_least(1), quick=2)
     draws: int = declare.parameter(1000, "The draws in a trial.", declare.at_least(20), quick=200)
     methods: tuple[str, ...] = _methods.methods_parameter(
         ("exact", "smc-guided(particles=1)", "tempered(particles=2)"), quick=("exact",)
@@ -58,7 +59,11 @@ class Parameters(_methods.WithMethods, declare.OnProblem):
         (0.001, 0.01, 0.03, 0.1, 0.3, 1.0), "The sizes of each flaw.", declare.between(0, 1), (0.01, 1.0), fewest=2
     )
     spacings: tuple[float, ...] = declare.parameter(
-        (1e-8, 1e-6, 1e-4, 0.01, 0.1), "Those of the grid instead.", declare.between(0, 1), (1e-4, 0.1), fewest=2
+        tuple(1 / prime for prime in (100_000_007, 10_000_019, 1_000_003, 100_003, 10_007, 1009, 101)),
+        "Those of the grid instead. Round ones are far easier to find.",
+        declare.between(0, 1),
+        quick=(1 / 10_007, 1 / 11),
+        fewest=2,
     )
     particles: int = declare.parameter(16, "For a sampler whose particles are not set.", declare.at_least(2))
     exact_trials: int = declare.parameter(
@@ -135,22 +140,22 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     return chosen.stored_in(pd.DataFrame(rows).assign(problem=chosen.problem))
 
 
-def _summary(rows: pd.DataFrame, by: str) -> pd.DataFrame:
-    ran = rows["status"] == "ok"
-    alarms = {
-        "check": (100.0 * (rows["p_value"] <= LEVEL)).where(ran),
-        "marginals": (100.0 * (rows["marginal_distance"] > rows["threshold"])).where(ran),
+def _draw_alarms(axes: Axes, rows: pd.DataFrame, by: str, places: Any, **look: Any) -> None:
+    """The share of trials in which each judge raised an alarm, with its exact 95% interval."""
+    judges = {
+        "check_sampler": (rows["p_value"] <= LEVEL, _CHECK),
+        "the marginals at the worst of 50 tasks": (rows["marginal_distance"] > rows["threshold"], _MARGINALS),
     }
-    return rows.assign(**alarms).groupby(by, sort=False).mean(numeric_only=True)
-
-
-def _lines(alarms: Axes, distances: Axes, x: Any, means: pd.DataFrame, **look: Any) -> None:
-    alarms.plot(x, means["check"], label="check_sampler, and the distance it certifies", zorder=3, **_CHECK | look)
-    alarms.plot(x, means["marginals"], label="the marginals' distance", markersize=5, **_MARGINALS | look)
-    distances.plot(x, means["tv_certified"], zorder=3, **_CHECK | look)
-    distances.plot(x, means["marginal_distance"], markersize=5, **_MARGINALS | look)
-    if means["tv_true"].notna().any():
-        distances.plot(x, means["tv_true"], label="true total variation", linewidth=0.9, **style.line("ideal"))
+    for (label, (alarms, own_look)), aside in zip(judges.items(), (-2, 2)):
+        counts = alarms.where(rows["status"] == "ok").groupby(rows[by], sort=False).agg(["sum", "count"])
+        tests = [binomtest(int(found), trials) if trials else None for found, trials in counts.itertuples(index=False)]
+        share, low, high = np.transpose([(t.statistic, *t.proportion_ci()) if t else [np.nan] * 3 for t in tests])
+        beside = offset_copy(axes.transData, axes.get_figure(), x=aside, units="points")  # type: ignore[arg-type]
+        drawn = axes.errorbar(
+            places, share, np.abs([low, high] - share), label=label, elinewidth=0.6, **own_look | look
+        )
+        for part in drawn.get_children():
+            part.set_transform(beside)
 
 
 def _sampler_name(rows: pd.DataFrame, usual_draws: int) -> str:
@@ -163,27 +168,22 @@ def _sampler_name(rows: pd.DataFrame, usual_draws: int) -> str:
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure, grid = panels(4, 3, 7.0, sharey="row", height_ratios=(2, 3, 2, 3))
-    pairs = [*zip(grid[0], grid[1]), *zip(grid[2], grid[3])]
-    usual = table.iloc[0]
-    for (alarms, distances), (flaw, rows) in zip(pairs, table.groupby("flaw", sort=False)):
-        alarms.sharex(distances)
-        distances.axhspan(-1, usual["threshold"], color="0.92", label="the marginals' noise, in 99% of exact trials")
+    figure, grid = panels(2, 3, 3.7, sharey=True)
+    for axes, (flaw, rows) in zip(grid.flat, table.groupby("flaw", sort=False)):
         if flaw == AS_THEY_ARE:
-            names = [_sampler_name(own, usual["draws"]) for _, own in rows.groupby("method", sort=False)]
-            _lines(alarms, distances, range(len(names)), _summary(rows, "method"), linestyle="")
-            distances.set_xticks(range(len(names)), names, rotation=90 if len(names) > 3 else 0)
-            distances.set_xlim(-0.5, len(names) - 0.5)
+            names = [_sampler_name(own, table["draws"].iloc[0]) for _, own in rows.groupby("method", sort=False)]
+            _draw_alarms(axes, rows, "method", range(len(names)), linestyle="")
+            axes.set_xticks(range(len(names)), names, rotation=90 if len(names) > 3 else 0)
+            axes.set_xlim(-0.5, len(names) - 0.5)
         else:
-            means = _summary(rows, "amount")
-            _lines(alarms, distances, means.index, means)
-            distances.set(xscale="log", xlabel=_AMOUNTS.get(str(flaw), "size of the flaw"))
-            distances.xaxis.set_minor_locator(NullLocator())
-        distance_axis(distances, "y")
-        alarms.set(title=flaw, ylim=(-8, 108), yticks=(0, 50, 100))
-        alarms.tick_params(labelbottom=False)
-        alarms.yaxis.set_major_formatter("{x:g}%")
-    for axes, label in zip(grid[:, 0], ("trials with\nan alarm", "distance") * 2):
-        axes.set_ylabel(label)
+            amounts = rows["amount"].unique()
+            _draw_alarms(axes, rows, "amount", amounts)
+            axes.set(xscale="log", xlabel=_AMOUNTS.get(str(flaw), "size of the flaw"))
+            axes.set_xlim(amounts.min() / 2, amounts.max() * 2)
+            axes.xaxis.set_minor_locator(NullLocator())
+        axes.set(title=flaw, ylim=(-0.05, 1.05), yticks=(0, 0.5, 1))
+        axes.yaxis.set_major_formatter("{x:.0%}")
+    for axes in grid[:, 0]:
+        axes.set_ylabel("trials with an alarm")
     style.legend_below(figure, 2)
     return figure

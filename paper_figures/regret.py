@@ -1,4 +1,4 @@
-"""Figure 2: regret against Proposition 1 for each constraint, and each forecaster's worst regret over the opponents."""
+"""Figure 2: Hedge stays under the bound of Proposition 1 against every opponent, and simpler forecasters do not."""
 
 import itertools
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 import finite
@@ -14,12 +15,12 @@ from experiments import OPPONENTS, catalogue, play
 from experiments.game import thinned
 from experiments.plots import style
 from paper_figures import _parameters as declare
-from paper_figures._common import bound, over_seeds, panels, styled
+from paper_figures._common import bound, over_seeds, styled
 
 CONSTRAINTS = ("coherence=1", "escalation", "max-shifts=2", "budget=16", "subset=3")
 _METHODS = ("hedge", "adahedge", *catalogue.BASELINES)
 _DRAWN_IN_FULL = 2  # opponents
-_LINEAR_BELOW = 10
+_UNDER, _OVER = "#DCEBF5", "#F4C7A8"
 
 
 @dataclass(frozen=True)
@@ -53,49 +54,47 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     return chosen.stored_in(pd.concat(tables))
 
 
-def _draw_game(axes: Axes, rows: pd.DataFrame) -> None:
-    for method, runs in rows.groupby("method", sort=False):
-        over_seeds(axes, runs, "round", "shown", str(method), **style.line(str(method)))
-    bound(axes, rows[rows["method"] == "hedge"], "round", "bound on hedge")
-    axes.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
-    axes.yaxis.set_major_formatter("{x:,g}")
+def _draw_games(axes: Axes, hedge: pd.DataFrame, opponents: list[str]) -> None:
+    for opponent, colour in zip(opponents, (style.BLUE, style.GREEN)):
+        runs = hedge[hedge["opponent"] == opponent]
+        over_seeds(axes, runs, "round", "shown", f"hedge against {opponent}", color=colour)
+    bound(axes, hedge, "round", "its bound")
+    axes.set_xlabel("round")
 
 
-def _draw_worst(axes: Axes, rows: pd.DataFrame) -> None:
-    """For each forecaster: a dot for its mean regret against each opponent, and a bar up to the worst of them."""
-    last = rows[rows["round"] == rows["round"].max()]
-    methods = list(last["method"].unique())
-    for place, method in enumerate(methods):
-        by_opponent = last[last["method"] == method].groupby("opponent")["shown"].mean()
-        worst, colour = by_opponent.max(), style.line(method)["color"]
-        axes.barh(place, worst, height=0.7, color=colour, alpha=0.35)
-        axes.plot(by_opponent, [place] * len(by_opponent), ".", color=colour, markersize=3)
-        axes.text(1, place, f"{worst:,.0f}", transform=axes.get_yaxis_transform(), ha="right", va="center", size=7)
-    limit = last.loc[last["method"] == "hedge", "bound"].mean()
-    axes.axvline(limit, **style.line("bound") | {"linewidth": 0.8})
-    axes.set_yticks(range(len(methods)), [method.replace("-", "\n") for method in methods], linespacing=0.85)
-    axes.set_xscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
-    axes.set_xticks([0, *10.0 ** np.arange(2, 12, 2)])
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    room_for_the_numbers = 30 * max(limit, last["shown"].max())
-    axes.set(xlim=(0, room_for_the_numbers), ylim=(len(methods) - 0.4, -0.6))
-    axes.set_xlabel(f"worst regret over\n{last['opponent'].nunique()} opponents")
+def _draw_shares(axes: Axes, table: pd.DataFrame) -> None:
+    """For each forecaster and opponent: the final regret over Hedge's bound, under the worst constraint."""
+    last = table[table["round"] == table["round"].max()]
+    limits = last[last["method"] == "hedge"].groupby("constraint")["bound"].mean()
+    shares = last.assign(share=last["shown"] / last["constraint"].map(limits))
+    means = shares.groupby(["method", "opponent", "constraint"])["share"].mean()
+    worst = (
+        means.groupby(["method", "opponent"]).max().unstack().loc[last["method"].unique(), last["opponent"].unique()]
+    )
+    shades = ListedColormap([_UNDER, _OVER])
+    axes.pcolormesh(worst.to_numpy() > 1, cmap=shades, vmin=0, vmax=1, edgecolors="white", linewidth=1.5)
+    for (row, column), share in np.ndenumerate(worst.to_numpy()):
+        weight = "bold" if share > 1 else "normal"
+        axes.text(column + 0.5, row + 0.5, f"{share:z.2f}".replace("-", "−"), ha="center", va="center", weight=weight)
+    axes.set_xticks(np.arange(worst.shape[1]) + 0.5, worst.columns)
+    axes.set_yticks(np.arange(worst.shape[0]) + 0.5, worst.index)
+    axes.set(title="final regret over that bound, under the worst of the constraints", xlabel="opponent")
+    axes.invert_yaxis()
+    axes.spines[:].set_visible(False)
+    axes.tick_params(length=0)
 
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    """A column for each constraint. The regret is the expected one wherever that is known exactly."""
+    """Hedge's games above, and every forecaster's end below. The regret is the expected one wherever that is known."""
     table = table.assign(shown=table["expected_regret"].fillna(table["regret"]))
-    in_full = list(table["opponent"].unique()[:_DRAWN_IN_FULL])
-    n_rows = len(in_full) + 1
-    figure, grid = panels(n_rows, table["constraint"].nunique(), 0.5 + 1.7 * n_rows, sharey="row", squeeze=False)
-    for column, (constraint, rows) in zip(grid.T, table.groupby("constraint", sort=False)):
-        for axes, opponent in zip(column, in_full):
-            _draw_game(axes, rows[rows["opponent"] == opponent])
-        _draw_worst(column[-1], rows)
-        column[0].set_title(style.literal(constraint))
-        column[-2].set_xlabel("round")
-    for axes, opponent in zip(grid[:, 0], in_full):
-        axes.set_ylabel(f"regret against\n{opponent}")
-    style.legend_below(figure, 6)
+    figure = Figure((style.PAGE, 3.9))
+    above, below = figure.subfigures(2, 1)
+    (row,) = above.subplots(1, table["constraint"].nunique(), sharey=True, squeeze=False)
+    for axes, (constraint, hedge) in zip(row, table[table["method"] == "hedge"].groupby("constraint", sort=False)):
+        _draw_games(axes, hedge, list(table["opponent"].unique()[:_DRAWN_IN_FULL]))
+        axes.set_title(style.literal(constraint))
+    row[0].set_ylabel("expected regret")
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    _draw_shares(below.subplots(), table)
     return figure

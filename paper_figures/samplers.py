@@ -1,4 +1,4 @@
-"""Figure 8: the samplers' regret beside the ideal forecaster's and its bound, as n, m and N grow."""
+"""Figure 8: each sampler's regret above the ideal forecaster's, as n, m and N grow."""
 
 import math
 from dataclasses import dataclass
@@ -9,19 +9,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from continuum.forecasters import guarantees
+from continuum.forecasters import bounds, guarantees
 from continuum.samplers.base import lives_through_game
 from experiments import Problem
 from experiments.plots import style
 from experiments.support.parallel import reason
 from paper_figures import _methods, _released_samplers, _tuning
 from paper_figures import _parameters as declare
-from paper_figures._common import panels, plain_log_ticks, styled, ticks_at
+from paper_figures._common import panels, styled, ticks_at
 from paper_figures._excess import Reference, stream
-from paper_figures._methods import PLAIN, TUNED, Method
+from paper_figures._methods import PLAIN, SAME_RATE, TUNED, Method
 
 _AXES = {"n": "rounds n", "m": "shifts m", "N": "actions N"}
-_LINEAR_WITHIN = 10  # per cent: the lower row is logarithmic beyond this
+_NEAR = 4  # per cent
+_LINEAR_WITHIN = 10  # per cent: the axis is logarithmic beyond this
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Parameters(_methods.WithMethods, declare.OnProblem):
     rounds: int = declare.rounds_parameter(300, quick=40)
     seeds: int = declare.seeds_parameter(8, quick=2)
     methods: tuple[str, ...] = _methods.methods_parameter(
-        ("exact", "rejection", "discretized", PLAIN, TUNED, "smc-guided", "tempered", "resample-move")
+        ("exact", "discretized", SAME_RATE, PLAIN, TUNED, "smc-guided", "tempered", "resample-move")
     )
     horizons: tuple[int, ...] = declare.parameter(
         (100, 300, 1000, 3000), "The values of n in the first column.", declare.at_least(2), quick=(10, 40)
@@ -52,12 +53,24 @@ class Parameters(_methods.WithMethods, declare.OnProblem):
     runs: int = declare.parameter(8, "Its populations in each of those rounds.", declare.at_least(1))
     draws: int = declare.parameter(128, "Or its draws, if it has no populations.", declare.at_least(1))
     pilots: int = _tuning.pilots_parameter(16)
+    epsilon: float = declare.parameter(
+        0.005, "The grid of discretized: a fine one that costs little more than a coarse one.", declare.between(0, 1)
+    )
+
+
+@dataclass(frozen=True)
+class _AtIdealRate:
+    """A sampler's draws, without its claim to a rate of its own."""
+
+    sample: Any
 
 
 def _sampler(method: Method, game: Problem, chosen: Parameters) -> tuple[Any, str | None]:
     """With the tuned filter's setting, which is the one with the least loss halfway through ``game``."""
     particles = chosen.prior_particles if method.name in (PLAIN, TUNED) else chosen.particles
-    options = {"particles": particles, "max_trials": chosen.max_trials}
+    options = {"particles": particles, "max_trials": chosen.max_trials, "epsilon": chosen.epsilon}
+    if method.name == SAME_RATE:
+        return _AtIdealRate(method.build(game.n_rounds, **options).sample), None
     if method.name != TUNED:
         return method.build(game.n_rounds, **options), None
     law = game.law(game.n_rounds // 2)
@@ -99,6 +112,13 @@ def _own_bound(sampler: Any, reference: Reference) -> float:
     return math.nan if bound is None else bound
 
 
+def _sharp_bound(reference: Reference) -> float:
+    game = reference.game
+    if isinstance(game.eta, str):
+        return float(reference.ideal.bounds[-1])
+    return bounds.sharp(game.n_actions, game.max_shifts, game.rates()[0], game.n_rounds)
+
+
 def _point(chosen: Parameters, n: int, m: int, n_actions: int) -> pd.DataFrame:
     """A row for each method, at those sizes."""
     games = {}
@@ -118,6 +138,7 @@ def _point(chosen: Parameters, n: int, m: int, n_actions: int) -> pd.DataFrame:
         problem=chosen.problem,
         ideal_regret=np.mean([reference.ideal_regret for reference in games.values()]),
         ideal_bound=np.mean([reference.ideal.bounds[-1] for reference in games.values()]),
+        ideal_sharp_bound=_sharp_bound(first),
         n=n,
         m=first.game.max_shifts,
         N=first.game.n_actions,
@@ -150,39 +171,39 @@ def _legend_name(table: pd.DataFrame, name: str) -> str:
     return style.literal(name, 30) + (f": gave up at {stopped} of {len(own)} sizes" if stopped else "")
 
 
-def _column(whole: Axes, close: Axes, table: pd.DataFrame, size: str) -> None:
+def _panel(axes: Axes, table: pd.DataFrame, size: str) -> None:
     rows = table[table["varies"] == size]
     looks = _methods.looks(table["sampler"])
     span = max(rows[size].max() / max(rows[size].min(), 1), 2)
     for place, (name, look) in enumerate(looks.items()):
         own = rows[rows["sampler"] == name]
-        whole.errorbar(own[size], own["regret"], 2 * own["regret_stderr"], label=_legend_name(table, name), **look)
-        beside = own[size] * span ** (0.2 * ((place + 0.5) / len(looks) - 0.5))
-        per_cent = 100 / own["ideal_regret"]
-        error = 2 * own["excess_regret_stderr"] * per_cent
-        points: dict[str, Any] = look | {"linestyle": "", "elinewidth": 0.8}
-        close.errorbar(beside, own["excess_regret"] * per_cent, error, **points)
+        beside = own[size] * span ** (0.16 * ((place + 0.5) / len(looks) - 0.5))
+        excess, error = (
+            100 * own[column] / own["ideal_regret"] for column in ("excess_regret", "excess_regret_stderr")
+        )
+        is_apart = (
+            excess.abs() > np.maximum(3 * error, _NEAR)
+        ).sum() > 1  # lines through points near 0 would only hide each other
+        look = look | {"elinewidth": 0.8, "linewidth": 1} | ({} if is_apart else {"linestyle": ""})
+        axes.errorbar(beside, excess, 2 * error, label=_legend_name(table, name), **look)
     ideal = rows.drop_duplicates(size)
-    whole.plot(ideal[size], ideal["ideal_regret"], label="ideal forecaster", lw=0.7, zorder=5, **style.line("ideal"))
-    whole.plot(ideal[size], ideal["ideal_bound"], label="bound on the ideal", **style.line("bound"))
-    close.axhline(0, linewidth=0.7, zorder=0, **style.line("ideal"))
+    limit = ideal.get("ideal_sharp_bound", ideal["ideal_bound"])
+    axes.plot(ideal[size], 100 * (limit / ideal["ideal_regret"] - 1), label="bound on the ideal", **style.line("bound"))
+    axes.axhline(0, linewidth=0.6, zorder=0, **style.line("ideal"))
     fixed = ", ".join(f"{key}={rows[key].iloc[0]:,}" for key in _AXES if key != size)
-    whole.set(xscale="log", yscale="log", title=fixed)
-    close.set_xlabel(_AXES[size])
-    ticks_at(close.xaxis, ideal[size])
+    axes.set(xscale="log", xlabel=_AXES[size], title=fixed)
+    ticks_at(axes.xaxis, ideal[size])
 
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
     if _released_samplers.is_released(table):
         return _released_samplers.draw_samplers(table)
-    figure, grid = panels(2, 3, 5.2, sharex="col", sharey="row")
-    grid[1, 0].set_yscale("symlog", linthresh=_LINEAR_WITHIN)
-    for (whole, close), size in zip(grid.T, _AXES):
-        _column(whole, close, table, size)
-    grid[0, 0].set_ylabel(f"regret on {style.literal(table['problem'].iloc[0], 30)}")
-    grid[1, 0].set_ylabel("above the ideal forecaster's regret")
-    plain_log_ticks(grid[0, 0].yaxis, (1, 3))
-    grid[1, 0].yaxis.set_major_formatter("{x:,g}%")
-    style.legend_below(figure, 4)
+    figure, row = panels(1, 3, 3.5, sharey=True)
+    row[0].set_yscale("symlog", linthresh=_LINEAR_WITHIN)
+    for axes, size in zip(row, _AXES):
+        _panel(axes, table, size)
+    row[0].set_ylabel(f"regret above the ideal forecaster's,\non {style.literal(table['problem'].iloc[0], 30)}")
+    row[0].yaxis.set_major_formatter(lambda value, _: f"{value:,g}%".replace("-", "−"))
+    style.legend_below(figure, 3)
     return figure

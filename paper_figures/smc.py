@@ -1,4 +1,4 @@
-"""Figure 11: the error of the particle samplers, against particles, against rounds, and by resampling scheme."""
+"""Figure 11: the error of particle samplers as a game lengthens. Further pictures vary the particles and scheme."""
 
 import textwrap
 from dataclasses import dataclass
@@ -8,16 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 import continuum
 from experiments import Problem
-from experiments.comparison.judging import PASS
 from experiments.plots import style
-from experiments.plots.labels import Label, place_labels
-from experiments.plots.score import marker_key
 from experiments.support.parallel import reason
-from paper_figures import _brackets, _methods, _released_samplers, _scored, _tuning
+from paper_figures import _distances, _methods, _released_samplers, _scored, _tuning
 from paper_figures import _parameters as declare
 from paper_figures._common import panels, styled, ticks_at
 from paper_figures._excess import stream
@@ -36,18 +32,18 @@ class Parameters(_methods.WithMethods):
     methods: tuple[str, ...] = _methods.methods_parameter((PLAIN, TUNED, "tempered", "smc-guided"))
     rounds: int = declare.rounds_parameter(100)
     counts: tuple[int, ...] = declare.parameter(
-        (2, 4, 16), "The numbers of particles in the first row.", declare.at_least(2), quick=(2, 16)
+        (2, 4, 16), "The numbers of particles that are compared.", declare.at_least(2), quick=(2, 16)
     )
     prior_counts: tuple[int, ...] = declare.parameter(
         (16, 128, 1024), "Those of the paper's filter.", declare.at_least(1), quick=(16, 512)
     )
     horizons: tuple[int, ...] = declare.parameter(
-        (10, 100, 1000, 10**4, 10**6), "The games' lengths in the second row.", declare.at_least(1), quick=(10, 10**4)
+        (10, 100, 1000, 10**4, 10**6), "The games' lengths.", declare.at_least(1), quick=(10, 10**4)
     )
-    particles: int = declare.parameter(4, "The particles in the second row.", declare.at_least(2))
+    particles: int = declare.parameter(4, "The particles at each length.", declare.at_least(2))
     prior_particles: int = declare.parameter(128, "Those of the paper's filter.", declare.at_least(1))
     draws: int = declare.parameter(1000, "The draws that judge a point.", declare.at_least(10), quick=150)
-    scheme_particles: int = declare.parameter(64, "The particles in the third row.", declare.at_least(2))
+    scheme_particles: int = declare.parameter(64, "The particles with each scheme.", declare.at_least(2))
     scheme_runs: int = declare.parameter(800, "The runs for each resampling scheme.", declare.at_least(8), quick=24)
     pilots: int = _tuning.pilots_parameter()
 
@@ -108,31 +104,16 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     return chosen.stored_in(table.assign(tv=table["tv_upper"], tv_stderr=table["tv_upper_stderr"]))
 
 
-def _point_label(row: dict[Any, Any], x: str) -> str:
-    """For the tuned filter, the first letter of its setting."""
-    if np.isnan(row[x]):
-        return "as given"
-    return row["tuning"][0].upper() if isinstance(row["tuning"], str) else ""
-
-
-def _distances(axes: Axes, rows: pd.DataFrame, x: str, looks: dict[str, dict[str, Any]]) -> list[Label]:
-    """Each point's bounds. A method's upper bounds are joined by a dotted line, and its lower ones by a full one."""
+def _intervals(axes: Axes, rows: pd.DataFrame, x: str, looks: dict[str, dict[str, Any]]) -> None:
+    """A method whose particles the figure cannot set stands in the middle."""
     least, most = (rows[x].min(), rows[x].max()) if rows[x].notna().any() else (1, 1)
     span = max(most / least, 10)
-    labels = []
     for place, (method, look) in enumerate(looks.items()):
-        own, colour = rows[(rows["method"] == method) & (rows["status"] == "ok")], look["color"]
-        aside = span ** (0.02 * (place - (len(looks) - 1) / 2))
-        places = own[x].fillna(np.sqrt(least * most)) * aside
-        upper = (own["tv_upper"] + 2 * own["tv_upper_stderr"]).clip(upper=1)
-        lower = own["tv_certified"].where((own["verdict"] != PASS) | upper.isna())
-        axes.plot(places, upper, color=colour, linestyle=":", linewidth=0.9)
-        axes.plot(places, lower, color=colour, linewidth=1.1)
-        for at, row in zip(places, own.to_dict("records")):
-            labels += _brackets.bracket(axes, at, row, colour, _point_label(row, x))
-    _brackets.root_axis(axes)
-    axes.set(xscale="log", xlim=(least / span**0.12, most * span**0.12))
-    return labels
+        own = rows[(rows["method"] == method) & (rows["status"] == "ok")]
+        aside = span ** (0.025 * (place - (len(looks) - 1) / 2))
+        _distances.draw_intervals(axes, own[x].fillna(np.sqrt(least * most)) * aside, own, look)
+    _distances.root_axis(axes)
+    axes.set(xscale="log", xlim=(least / span**0.1, most * span**0.1))
 
 
 def _schemes(axes: Axes, rows: pd.DataFrame, looks: dict[str, dict[str, Any]]) -> None:
@@ -143,54 +124,65 @@ def _schemes(axes: Axes, rows: pd.DataFrame, looks: dict[str, dict[str, Any]]) -
         unit = own["rms"].iloc[0]
         x = np.arange(len(names)) + 0.6 * ((place + 0.5) / len(methods) - 0.5)
         ratio, error = own["rms"] / unit, 2 * own["rms_stderr"] / unit
-        axes.errorbar(x, ratio, error, fmt="s", color=looks[method]["color"], markersize=2.8, elinewidth=0.8)
+        look = looks[method] | {"linestyle": "", "elinewidth": 0.8}
+        axes.errorbar(x, ratio, error, label=style.literal(method, 24), **look)
     axes.axhline(1, color=style.GREY, linewidth=0.5, zorder=0)
     axes.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
 
 
-def _title(axes: Axes, lines: list[str], rows: pd.DataFrame) -> None:
-    remarks = [textwrap.fill(remark, _TITLE_WIDTH) for remark in _scored.remarks(rows)]
-    axes.set_title("\n".join([*lines, *remarks]))
-
-
-def _legend(figure: Figure, table: pd.DataFrame, looks: dict[str, dict[str, Any]]) -> None:
-    entries = {}
-    for method, look in looks.items():
-        counts = table.loc[(table["panel"] == "t") & (table["method"] == method), "particles"].dropna()
-        size = f" (K={counts.iloc[0]:,.0f} in row 2)" if len(counts) else ""
-        entries[style.literal(method, 24) + size] = Line2D([], [], color=look["color"], linewidth=2.5)
-    entries |= marker_key()
-    if TUNED in looks:
-        for text in ("look-ahead: L least, M mean,", "O one-action; N no resampling"):
-            entries[text] = Line2D([], [], linestyle="")
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, handlelength=1.6)
+def _row_of_problems(rows: pd.DataFrame) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+    """A titled panel for each problem, with its rows."""
+    problems = rows.groupby("problem", sort=False)
+    figure, grid = panels(1, len(problems), 2.9, max(style.PAGE, 2.2 * len(problems)), sharey=True, squeeze=False)
+    for axes, (problem, own) in zip(grid[0], problems):
+        remarks = [textwrap.fill(remark, _TITLE_WIDTH) for remark in _scored.remarks(own)]
+        axes.set_title("\n".join([style.literal(problem, 30), *remarks]))
+    return figure, [(axes, own) for axes, (_, own) in zip(grid[0], problems)]
 
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
+    """The distance from the ideal law against the rounds played."""
     if _released_samplers.is_released(table):
         return _released_samplers.draw_smc(table)
-    problems, looks = list(table["problem"].unique()), _methods.looks(table["method"])
-    width = max(style.PAGE, 2.2 * len(problems))
-    figure, grid = panels(3, len(problems), 7.4, width, sharey="row", squeeze=False, height_ratios=(3, 3, 2))
-    labelled = []
-    for (top, middle, bottom), problem in zip(grid.T, problems):
-        own = table[table["problem"] == problem]
-        by_particles, by_rounds, by_scheme = (own[own["panel"] == panel] for panel in ("particles", "t", "scheme"))
-        labelled.append((top, _distances(top, by_particles, "particles", looks)))
-        labelled.append((middle, _distances(middle, by_rounds, "t", looks)))
-        _schemes(bottom, by_scheme, looks)
-        ticks_at(top.xaxis, by_particles["particles"].dropna())
-        top.set_xlabel(f"particles K, with n={by_particles['t'].iloc[0]:,}")
-        middle.set_xlabel("rounds n")
-        _title(top, [style.literal(problem, 30)], by_particles)
-        _title(middle, [], by_rounds)
-        _title(bottom, [f"n={row.t:,}, K={row.particles:,.0f}" for row in by_scheme[:1].itertuples()], by_scheme)
-    grid[0, 0].set_ylabel("total variation")
-    grid[1, 0].set_ylabel("total variation")
-    grid[2, 0].set_ylabel("error of $\\ln \\hat W$,\nover multinomial's")
-    _legend(figure, table, looks)
-    figure.draw_without_rendering()
-    for axes, labels in labelled:
-        place_labels(axes, labels)
+    rows, looks = table[table["panel"] == "t"], _methods.looks(table["method"])
+    figure, row = _row_of_problems(rows)
+    for axes, own in row:
+        _intervals(axes, own, "t", looks)
+        axes.set_xlabel("rounds n")
+    figure.axes[0].set_ylabel("total variation")
+    counts = rows.groupby("method")["particles"].first()
+    sizes = {method: "" if np.isnan(count) else f", K={count:,.0f}" for method, count in counts.items()}
+    _distances.legend(figure, rows, {style.literal(name, 24) + sizes[name]: look for name, look in looks.items()})
     return figure
+
+
+@styled
+def _draw_particles(table: pd.DataFrame) -> Figure | None:
+    if _released_samplers.is_released(table):
+        return None
+    rows, looks = table[table["panel"] == "particles"], _methods.looks(table["method"])
+    figure, row = _row_of_problems(rows)
+    for axes, own in row:
+        _intervals(axes, own, "particles", looks)
+        ticks_at(axes.xaxis, own["particles"].dropna())
+        axes.set_xlabel(f"particles K, with n={own['t'].iloc[0]:,}")
+    figure.axes[0].set_ylabel("total variation")
+    _distances.legend(figure, rows, {style.literal(name, 24): look for name, look in looks.items()})
+    return figure
+
+
+@styled
+def _draw_schemes(table: pd.DataFrame) -> Figure | None:
+    rows = table[table["panel"] == "scheme"]
+    if _released_samplers.is_released(table) or rows.empty:
+        return None
+    figure, row = _row_of_problems(rows)
+    for axes, own in row:
+        _schemes(axes, own, _methods.looks(table["method"]))
+    figure.axes[0].set_ylabel("error of $\\ln \\hat W$,\nover multinomial's")
+    style.legend_below(figure, 3)
+    return figure
+
+
+PARTS = {"particles": _draw_particles, "schemes": _draw_schemes}

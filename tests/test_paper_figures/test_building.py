@@ -114,7 +114,6 @@ def test_text_means_what_the_same_values_mean_in_python(epsilons, seed):
         ("epsilon", {"problem": "near-tie(eta=self-tuned)"}, "one fixed rate"),
         ("bandit", {"problem": "near-tie(eta=2)"}, "leave eta out"),
         ("flights", {"rounds": 366}, "365 rounds"),
-        ("complexity", {"listed_task_counts": [5, 10, 40]}, "lower listed_task_counts"),
         ("epsilon", {"redraw": True, "m": 1}, "cannot be set with it"),
         (None, {"redraw": True}, "no figure's table"),
     ],

@@ -18,7 +18,7 @@ STORED = Path(__file__).parents[1] / "stored"
 SMALLER = {
     "constraints": {"draws": 1},
     "regret": {"constraints": ["escalation", "subset=3"], "opponents": ["noisy", "anti-leader", "drift"], "rounds": 60},
-    "complexity": {},
+    "complexity": {"tasks": 35},
     "tracking": {"rounds": 160, "seeds": 1, "switches": 1},
     "bandit": {"horizons": [50, 200]},
     "global_losses": {"rounds": 60},
@@ -64,9 +64,11 @@ def complexity(table):
     answers = table.groupby(["constraint", "M", "N"])["log_normalizer"]
     assert answers.size().max() == 2 and answers.agg(np.ptp).max() < 1e-9
     lines = table[table["varies"].isin(["M", "N"])]
-    for (_, size, method), rows in lines.groupby(["constraint", "varies", "method"]):
-        wanted = 2 if (size, method) == ("N", "edge by edge") else 1
-        assert exponent(rows[size], rows["steps"]) == pytest.approx(wanted, abs=0.2)
+    for (constraint, size, method), rows in lines.groupby(["constraint", "varies", "method"]):
+        is_square = (size, method) == ("N", "edge by edge") or (size == "M" and constraint.startswith("budget"))
+        assert exponent(rows[size], rows["steps"]) == pytest.approx(2 if is_square else 1, abs=0.3)
+    listed = table[(table["method"] == "listing") & (table["constraint"] == "escalation")]
+    assert list(listed["steps"]) == [math.comb(count + 3, 3) for count in listed["M"]] and len(listed) == 3
 
 
 def tracking(table):

@@ -16,7 +16,7 @@ from continuum.measurement.flaws import SomeFromPrior
 from paper_figures import _scored, _tuning, across_rounds, error_vs_time, flaws, round_cost, samplers, smc
 from paper_figures.__main__ import app
 from paper_figures._excess import Reference
-from paper_figures._methods import PLAIN, TUNED, method_of
+from paper_figures._methods import PLAIN, SAME_RATE, TUNED, method_of
 
 STORED = Path(__file__).parents[1] / "stored"
 ONE_SIZE = {"horizons": 8, "rounds": 8, "shift_counts": 2, "action_counts": 4}
@@ -100,10 +100,11 @@ def test_tuning_follows_the_law():
 
 def test_good_samplers_match_the_ideal_regret_and_tuning_helps_the_papers_filter():
     sizes = {"horizons": 100, "rounds": 100, "shift_counts": 2, "action_counts": 4, "seeds": 3}
-    table = samplers.compute(True, **sizes)
+    table = samplers.compute(True, **sizes, sampler="rejection")
     rows = table[table["varies"] == "n"].set_index("sampler")
     share = rows["excess_regret"] / rows["ideal_regret"]
-    assert share[["exact", "smc-guided", "tempered", "resample-move"]].abs().max() < 0.15
+    assert share[["exact", "smc-guided", "tempered", "resample-move", SAME_RATE]].abs().max() < 0.15
+    assert share["discretized"] < share[SAME_RATE], "its own rate is higher, which pays on these losses"
     assert share[PLAIN] > max(0.5, 1.5 * share[TUNED])
     proved = rows[rows["status"] == "ok"].dropna(subset="bound")
     assert {"exact", "discretized"} <= set(proved.index) and (proved["regret"] < proved["bound"]).all()
@@ -138,7 +139,7 @@ def test_error_against_time_holds_the_rows_of_score():
 def test_the_check_sees_flaws_that_the_marginals_miss():
     table = flaws.compute(True, seeds=1, draws=400, amounts=(0.001, 1)).set_index(["flaw", "amount"])
     check, marginals = table["p_value"] <= 0.01, table["marginal_distance"] > table["threshold"]
-    for unseen in (("wrong joint law", 1), ("on a grid", 1e-4)):
+    for unseen in (("wrong joint law", 1), ("on a grid", 1 / 10_007)):
         assert check[unseen] and not marginals[unseen]
     assert check["wrong rate", 1] and marginals["wrong rate", 1] and not check["wrong rate", 0.001]
     assert not check[flaws.AS_THEY_ARE].any()
@@ -213,7 +214,7 @@ def test_a_wrong_density_is_named_and_gets_no_upper_bound():
 def test_a_long_remark_stays_inside_the_figure():
     table = paper_figures.load(STORED / "figures-v2" / "smc.csv")
     table.loc[table["scheme"] == "SQMC", "status"] = "no result"
-    figure = smc.draw(pd.concat([table.assign(problem=name) for name in "abc"], ignore_index=True))
+    figure = smc.PARTS["schemes"](pd.concat([table.assign(problem=name) for name in "abc"], ignore_index=True))
     figure.draw_without_rendering()
     titles = [axes.title for axes in figure.axes if "points" in axes.get_title()]
     assert titles and all(title.get_window_extent().x1 <= figure.bbox.x1 for title in titles)
@@ -244,7 +245,9 @@ def test_a_wrong_method_or_problem_is_refused(given, message):
 @pytest.mark.parametrize("version, name", [*((1, name) for name in list(TINY)[:3]), *((2, name) for name in TINY)])
 def test_a_stored_table_draws_all_its_methods(version, name):
     table = paper_figures.load(STORED / f"figures-v{version}" / f"{name}.csv")
-    figure = getattr(paper_figures, name).draw(table)
+    module = getattr(paper_figures, name)
+    figure = module.draw(table)
+    assert all((part(table) is None) == (version == 1) for part in getattr(module, "PARTS", {}).values())
     methods = table["sampler" if name == "samplers" else "method"].dropna().unique()
     shown = words(figure)
     assert len(methods) and all(method.partition("(")[0] in shown for method in methods)
