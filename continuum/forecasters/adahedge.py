@@ -14,7 +14,6 @@ import numpy as np
 
 from continuum.forecasters import bounds
 from continuum.law import Gibbs
-from continuum.law.game_law import GameLaw
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.running import RunningLoss
 from continuum.samplers import claims
@@ -53,7 +52,7 @@ class Tuning(NamedTuple):
         expected_loss = played.expected_loss(loss)
         finite_choice = claims.has_finite_choice(sampler)
         if law.eta:
-            following = claims.played_law(sampler, GameLaw(cumulative, law.max_shifts, law.eta))
+            following = claims.played_law(sampler, law.replace(loss=cumulative))
             mix_loss = (played.log_normalizer - following.log_normalizer) / law.eta
         elif finite_choice:  # the rate is infinite, and all step functions have tied so far
             mix_loss = sampler.own_least_loss(loss, law.max_shifts)

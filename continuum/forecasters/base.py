@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from continuum.forecasters import loss_record
 from continuum.forecasters.comparators import best_step
+from continuum.law import Gibbs
 from continuum.model import labels as _labels
 from continuum.model.loss import PiecewiseConstant, checked_loss
 from continuum.model.running import RunningLoss
@@ -42,6 +44,11 @@ class Forecaster(store.Saved, ABC):
     def __repr__(self) -> str:
         names = ("n_actions", "max_shifts", *self._shown, "rounds")
         return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+    @cached_property
+    def _prior_law(self) -> Gibbs:
+        """The law before any loss. Every other law of the game is made from it."""
+        return Gibbs(RunningLoss.zero(self.n_actions), self.max_shifts, 0.0)
 
     @property
     def exact(self) -> bool:

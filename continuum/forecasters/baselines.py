@@ -35,8 +35,7 @@ class Uniform(Forecaster):
         self._rng = own_generator(rng)
 
     def act(self) -> StepFunction:
-        shifts = np.sort(self._rng.random(self.max_shifts))
-        return StepFunction(shifts, self._rng.integers(self.n_actions, size=self.max_shifts + 1))
+        return self._prior_law.prior.sample(1, self._rng)[0]
 
     def marginals(self, points: ArrayLike) -> Floats:
         return np.full((*unit_points("points", points).shape, self.n_actions), 1 / self.n_actions)

@@ -15,13 +15,12 @@ from continuum.forecasters.adahedge import Tuning
 from continuum.forecasters.base import Accumulating
 from continuum.forecasters.sampling import Drawing, Living, restored_drawing, start_drawing
 from continuum.law import Gibbs
-from continuum.law.game_law import GameLaw
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.running import RunningLoss
 from continuum.model.step import StepFunction
 from continuum.samplers import claims, states
-from continuum.samplers.base import LivingSampler, Sampler, State, checked_sampler
+from continuum.samplers.base import LivingSampler, Sampler, State, checked_sampler, draw
 from continuum.samplers.exact import Exact
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, own_generator
@@ -65,7 +64,7 @@ class Hedge(Accumulating):
         )
         self._rng = own_generator(rng)
         self._tuning = Tuning()
-        self._law: GameLaw | None = None
+        self._law: Gibbs | None = None
         self._start(sampler)
         #: The sampler's report on the last ``act``: the one draw played, its diagnostics and its estimate of log W.
         self.last_draws: Draws | None = None
@@ -81,8 +80,8 @@ class Hedge(Accumulating):
             return self._fixed_eta
         return tuning.rate(sampler, self.n_actions, self.max_shifts, rounds)
 
-    def _law_of(self, cumulative: RunningLoss, eta: float) -> GameLaw:
-        return GameLaw(cumulative, self.max_shifts, _finite(eta))
+    def _law_of(self, cumulative: RunningLoss, eta: float) -> Gibbs:
+        return self._prior_law.replace(loss=cumulative, eta=_finite(eta))
 
     @property
     def sampler(self) -> Any:
@@ -116,7 +115,11 @@ class Hedge(Accumulating):
         return self._law
 
     def act(self) -> StepFunction:
-        draws, drawing = self._drawing.draw(self.law, self._rng)
+        law, drawing = self.law, self._drawing
+        if law is self._law or isinstance(drawing, Living):
+            draws, drawing = drawing.draw(law, self._rng)
+        else:  # a subclass has handed over another law than the one that an old table would have followed
+            draws = draw(self.sampler, law, 1, self._rng)
         vars(self).update(last_draws=draws, _drawing=drawing)
         return draws[0]
 

@@ -10,47 +10,45 @@ import numpy as np
 
 from continuum.forecasters import loss_record
 from continuum.law import Gibbs
-from continuum.law.game_law import GameLaw
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
+from continuum.proposals.protocol import claim
 from continuum.samplers import states
 from continuum.samplers.base import LivingSampler, Sampler, State, checked_draws, draw, lives_through_game
-from continuum.samplers.exact import Exact
 from continuum.samplers.table_reuse import OldTable
 
 
-class Afresh(NamedTuple):
+class Stateless(NamedTuple):
     """A plain sampler, which is handed each round's law and remembers nothing."""
 
     sampler: Sampler
 
-    def draw(self, law: Gibbs, rng: np.random.Generator) -> tuple[Draws, "Afresh"]:
+    def draw(self, law: Gibbs, rng: np.random.Generator) -> tuple[Draws, "Stateless"]:
         return draw(self.sampler, law, 1, rng), self
 
-    def after(self, law: Gibbs, loss: PiecewiseConstant) -> "Afresh":
+    def after(self, law: Gibbs, loss: PiecewiseConstant) -> "Stateless":
         return self
 
     def record(self) -> None:
         return None
 
 
-class FromOldTable(NamedTuple):
-    """:class:`Exact` at a fixed rate, which keeps an earlier round's table for as long as that pays."""
+class TableReuse(NamedTuple):
+    """Exact draws at a steady rate, from an earlier round's table for as long as that pays."""
 
-    sampler: Exact
+    sampler: Sampler
     table: OldTable | None
 
-    def draw(self, law: Gibbs, rng: np.random.Generator) -> tuple[Draws, "FromOldTable"]:
+    def draw(self, law: Gibbs, rng: np.random.Generator) -> tuple[Draws, "TableReuse"]:
         draws, table = None, self.table
-        # A subclass of Hedge may hand over another rate or law than the one that the table has followed.
-        if table is not None and isinstance(law, GameLaw) and law.eta == table.law.eta:
+        if table is not None and law.eta == table.law.eta:  # a subclass of Hedge may have a rate of its own
             draws, table = table.draw(rng)
         while draws is None:
             draws, table = OldTable.new(law).draw(rng)
-        return draws, FromOldTable(self.sampler, table)
+        return draws, TableReuse(self.sampler, table)
 
-    def after(self, law: Gibbs, loss: PiecewiseConstant) -> "FromOldTable":
-        return self if self.table is None else FromOldTable(self.sampler, self.table.after(loss))
+    def after(self, law: Gibbs, loss: PiecewiseConstant) -> "TableReuse":
+        return self if self.table is None else TableReuse(self.sampler, self.table.after(loss))
 
     def record(self) -> dict[str, Any] | None:
         if self.table is None:
@@ -97,7 +95,7 @@ class Living(NamedTuple):
         return {"state": states.record(self.state), "seed": self.seed, "advances": self.advances}
 
 
-Drawing: TypeAlias = Afresh | FromOldTable | Living
+Drawing: TypeAlias = Stateless | TableReuse | Living
 
 
 def _one_of(population: Draws, rng: np.random.Generator) -> Draws:
@@ -118,9 +116,9 @@ def start_drawing(sampler: Any, law: Gibbs, rate_is_fixed: bool, rng: np.random.
     """The way to draw with ``sampler``, from the round whose law this is."""
     if lives_through_game(sampler):
         return Living.start(sampler, law, rng)
-    if type(sampler) is Exact and rate_is_fixed:  # a subclass may draw in a way of its own
-        return FromOldTable(sampler, None)
-    return Afresh(sampler)
+    if rate_is_fixed and claim(sampler, "reuses_table"):
+        return TableReuse(sampler, None)
+    return Stateless(sampler)
 
 
 def restored_drawing(
@@ -136,6 +134,6 @@ def restored_drawing(
                 "current; pass the same sampler"
             )
         return Living(sampler, states.rebuild(stored["state"]), stored["seed"], stored["advances"])
-    old_law = Gibbs(loss_record.rebuild(stored["loss"]), law.max_shifts, law.eta)
+    old_law = law.replace(loss=loss_record.rebuild(stored["loss"]))
     since = loss_record.rebuild_running(stored["since"])
-    return FromOldTable(sampler, OldTable.restored(old_law, since, stored["age"], stored["credit"]))
+    return TableReuse(sampler, OldTable.restored(old_law, since, stored["age"], stored["credit"]))
