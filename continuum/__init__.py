@@ -16,7 +16,8 @@ from continuum.measurement import Estimate, Measurement, SamplerReport, check_sa
 from continuum.measurement.proposal_check import ProposalReport, check_proposal
 from continuum.model.constraints import Available, Penalty, SegmentPenalty, Transitions
 from continuum.model.draws import Draws, NoTableError, SamplingError
-from continuum.model.loss import PiecewiseConstant
+from continuum.model.function_loss import FunctionLoss
+from continuum.model.loss import Loss, PiecewiseConstant
 from continuum.model.step import StepFunction
 from continuum.proposals.guided import Guided
 from continuum.proposals.prior import Prior
@@ -37,12 +38,12 @@ from finite.core.moved import keep_working
 
 __all__ = [
     "Available", "Bandit", "Budget", "Chains", "Coherence", "DegeneracyWarning", "Discretized", "Draws", "Escalation",
-    "Estimate", "Exact", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "Gibbs", "Guided", "Hedge",
-    "LivingSampler", "Measurement", "Metropolis", "MinLength", "NoLegalVectorError", "NoTableError", "ParticleGibbs",
-    "Past", "Penalty", "PiecewiseConstant", "Population", "Prior", "Proposal", "ProposalReport", "RESAMPLING_SCHEMES",
-    "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError", "SegmentPenalty",
-    "StepFunction", "Tempered", "Transitions", "Uniform", "best", "check_proposal", "check_sampler", "load", "measure",
-    "move",
+    "Estimate", "Exact", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "FunctionLoss", "Gibbs", "Guided",
+    "Hedge", "LivingSampler", "Loss", "Measurement", "Metropolis", "MinLength", "NoLegalVectorError", "NoTableError",
+    "ParticleGibbs", "Past", "Penalty", "PiecewiseConstant", "Population", "Prior", "Proposal", "ProposalReport",
+    "RESAMPLING_SCHEMES", "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError",
+    "SegmentPenalty", "StepFunction", "Tempered", "Transitions", "Uniform", "best", "check_proposal", "check_sampler",
+    "load", "measure", "move",
 ]  # fmt: skip
 
 keep_working(MOVED)

@@ -25,4 +25,5 @@ MOVED = {
     "continuum.step": "continuum.model.step",
     "continuum.proposals.smoothed": "continuum.samplers._smoothed",
     "continuum.samplers._model": "continuum.samplers._feynman_kac",
+    "continuum.proposals.energies:segment_energies": "continuum.proposals.prior:segment_energies",
 }

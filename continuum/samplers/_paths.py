@@ -11,7 +11,6 @@ from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
 
 _CALL_NANOSECONDS = 2e7
-prior = draw_path
 
 
 def items_per_call(cost: float) -> int:
