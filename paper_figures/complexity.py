@@ -53,7 +53,7 @@ class Parameters(declare.Declared):
     budget_task_counts: tuple[int, ...] = _sizes(
         (100, 140, 200, 280, 400), (30, 45, 60), "M's values under the paper's budget, whose states grow with M."
     )
-    budget_action_counts: tuple[int, ...] = _sizes((4, 6, 8, 12, 16), (3, 4, 6), "N's values under it.")
+    budget_action_counts: tuple[int, ...] = _sizes((4, 6, 8, 12, 16), (4, 8, 12), "N's values under it.")
 
 
 class _Point(NamedTuple):
