@@ -22,9 +22,11 @@ from finite.space import ActionSpace
 _SLACK = 1.1  # the certified bound is this many times that of the exact minimiser
 _NEAR = 0.1  # the bound does not need F this near its floor, but the regret gains from a few passes towards it
 _PASSES_TO_GET_NEAR = 5
+_PASSES_TO_START_AFRESH = 20  # an old table can have buried a vector so deep that small steps would not bring it back
 _MOST_PASSES = 2000
 _ROUNDING = 1e-12
-_TINY = 1e-300  # in place of a marginal that underflows. Any number up to 1 gives a true certificate
+_RARE = 1e-9  # the floor counts a smaller marginal as this. It is still a certificate, and far easier to reach
+_TINY = 1e-300  # in place of a marginal that underflows
 
 
 class Solution(NamedTuple):
@@ -83,15 +85,20 @@ def solve(space: ActionSpace, weights: Floats, energies: Floats, theta: Floats, 
         return column * (energies + law.logs)
 
     law, passes = _tabulated(space, theta), 1
+    is_afresh = not theta.any()
     while True:
         checkpoint()
         slope = gradient(law)
         value = float((law.marginals * slope).sum())
         if passes > 1:
-            floor = float(slope[np.arange(space.n_tasks), space.trellis.best(slope)].sum())
+            costs = column * (energies + np.maximum(law.logs, math.log(_RARE)))
+            floor = float(costs[np.arange(space.n_tasks), space.trellis.best(costs)].sum())
             is_near = value - floor <= _NEAR or passes >= _PASSES_TO_GET_NEAR
             if (floor >= needed - _ROUNDING * abs(value) and is_near) or passes >= _MOST_PASSES:
                 return Solution(law.theta, step, floor, passes)
+        if passes >= _PASSES_TO_START_AFRESH and not is_afresh:
+            law, step, passes, is_afresh = _tabulated(space, np.zeros_like(theta)), 1.0, passes + 1, True
+            continue
         direction = _direction(space, law, slope)
         while True:
             trial, passes = _tabulated(space, law.theta + step * direction), passes + 1

@@ -26,7 +26,7 @@ def test_the_certificate_holds_in_every_round_by_enumeration(name):
     for t in range(41):
         p = f.marginals()
         with_idle = np.c_[p, 1 - p.sum(axis=1)][:, :width]
-        floor = oracles.totals(vectors, f.eta * total + np.log(np.maximum(with_idle, 1e-300))).min()
+        floor = oracles.totals(vectors, f.eta * total + np.log(np.maximum(with_idle, 1e-9))).min()
         assert f.bound() == pytest.approx(5 * 1.1 * (math.log(width) / f.eta + f.eta * t / 8))
         assert paid - floor / f.eta <= f.bound() + 1e-9
         losses = worst_losses(p, rng)
@@ -78,8 +78,14 @@ def test_the_bound_does_not_grow_with_the_constraint(constraint):
 def test_a_solver_that_gives_up_raises_the_bound(monkeypatch):
     monkeypatch.setattr(projection, "_MOST_PASSES", 2)
     f = finite.ComponentHedge(finite.ActionSpace(300, 8, finite.Escalation()), eta=0.1)
-    floor = f.space.best(np.log(f.marginals()))[1]
+    floor = f.space.best(np.log(f.marginals().clip(1e-9)))[1]
     assert f.bound() == pytest.approx(-floor / 0.1) and f.bound() > 1.5 * 300 * math.log(8) / 0.1
+
+
+def test_a_table_that_has_buried_the_best_vector_is_given_up():
+    space, energies = finite.ActionSpace(20, 2, finite.MaxShifts(1)), np.tile([0.0, 5.0], (20, 1))
+    found = projection.solve(space, np.full(20, 0.05), energies, np.tile([1e6, 0.0], (20, 1)), 1.0, -0.1)
+    assert found.floor >= -0.1 and found.passes < 40
 
 
 def test_it_comes_back_from_marginals_that_underflow():
