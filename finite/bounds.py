@@ -57,6 +57,15 @@ def tracking_complexity(log_count: float, alpha: float, switches: int, rounds: i
     return complexity
 
 
+def prefix_leverage(n_tasks: int, n_actions: int, shifts: int) -> float:
+    """A bound on the leverage of exploring uniformly on the prefixes, under a limit of one or more shifts.
+
+    It is their number, times the most of them that a legal vector needs, each with the sign + or -.
+    """
+    rank = n_tasks * (n_actions - 1) + 1
+    return float(rank * min(2 * shifts + 1 if n_actions > 2 else shifts + 2, rank))
+
+
 def bandit(log_count: float, eta: float, gamma: float, rank: int, rounds: int, scale: float) -> float:
     """Linear bandit feedback, in expectation against losses fixed in advance. Needs ``eta <= 2 gamma / leverage``."""
     if eta == 0:

@@ -1,11 +1,14 @@
 """Barycentric spanners (Awerbuch and Kleinberg, 2004), found with the best-vector routine on signed losses.
 
 Write z(x) for the M N indicators of a vector. A spanner is d legal vectors, d the rank of all z(x), in which every
-legal vector has coordinates of size at most about 1.
+legal vector has coordinates of size at most about 1. Under a limit on shifts, the prefixes are a spanner in which few
+of a vector's coordinates are not 0.
 """
 
 import numpy as np
 
+from finite import bounds
+from finite.constraints import MaxShifts
 from finite.core.jit import Floats, Ints
 from finite.space import ActionSpace
 
@@ -70,3 +73,17 @@ def find(space: ActionSpace) -> tuple[Ints, float]:
                 inverse[i] = pivot
         if max(largest, default=0.0) <= _SWAP_ABOVE:
             return spanner, len(spanner) * float(np.square(largest).sum())
+
+
+def prefixes(space: ActionSpace) -> tuple[Ints, float] | None:
+    """The same with a leverage of about 2 m d, if all that the constraint says is "at most m shifts", with m above 0.
+
+    They are the vector of zeros and, for each task j and action k above 0, the one that plays k up to j and then 0.
+    """
+    parts = space.constraint.parts if space.constraint else ()
+    limits = [part.m for part in parts if isinstance(part, MaxShifts)]
+    if not parts or len(limits) < len(parts) or not min(limits):
+        return None
+    others = np.tri(space.n_tasks, dtype=np.int64)[:, None, :] * np.arange(1, space.n_actions)[:, None]
+    spanner = np.vstack([np.zeros(space.n_tasks, dtype=np.int64), others.reshape(-1, space.n_tasks)])
+    return spanner, bounds.prefix_leverage(space.n_tasks, space.n_actions, min(limits))

@@ -28,6 +28,7 @@ _ROUNDING = 1e-9
 class Bandit(BanditForecaster):
     """Exponential weights on estimated losses, exploring a barycentric spanner with probability ``gamma``.
 
+    Under :class:`MaxShifts` alone, the spanner is the vectors that play one action up to some task, and then action 0.
     A round costs M N passes and a linear solve in at most M N unknowns.
 
     Args:
@@ -58,7 +59,7 @@ class Bandit(BanditForecaster):
             raise ValueError("Bandit needs horizon, or both eta and gamma")
         size = space.n_tasks * space.n_actions
         checks.fits(64 * size**2, f"the second moments of {size:,} indicators", "use fewer tasks or actions")
-        self._spanner, self.leverage = _spanner.find(space)
+        self._spanner, self.leverage = _spanner.prefixes(space) or _spanner.find(space)
         leverage = max(self.leverage, 1.0)
         if gamma is None:
             assert horizon is not None

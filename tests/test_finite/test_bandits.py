@@ -49,6 +49,18 @@ def test_a_vector_that_was_not_drawn_is_refused(kind):
     assert f.rounds == 0
 
 
+@pytest.mark.parametrize(
+    "n_tasks, n, m", [(2, 1, 1), (2, 2, 1), (7, 2, 2), (7, 2, 3), (4, 3, 9), (5, 4, 1), (40, 3, 2)]
+)
+def test_the_prefixes_have_the_stated_leverage(n_tasks, n, m):
+    space = finite.ActionSpace(n_tasks, n, finite.MaxShifts(m))
+    f = finite.Bandit(space, horizon=100)
+    z, explored = (oracles.one_hot(x, n).reshape(len(x), -1) for x in (space.graph.vectors(), f.spanner))
+    assert all(x in space for x in f.spanner) and f.rank == np.linalg.matrix_rank(z) == np.linalg.matrix_rank(explored)
+    largest = ((z @ np.linalg.pinv(explored.T @ explored / f.rank, 1e-10)) * z).sum(axis=1).max()
+    assert f.leverage - f.rank - 1e-6 <= largest <= f.leverage + 1e-6 <= (2 * m + 1) * f.rank + 1e-6
+
+
 @pytest.mark.parametrize("name", oracles.CASES)
 def test_the_optimistic_law_matches_its_definition(name):
     space, vectors = oracles.case(name)
