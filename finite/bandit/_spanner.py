@@ -86,4 +86,4 @@ def prefixes(space: ActionSpace) -> tuple[Ints, float] | None:
         return None
     others = np.tri(space.n_tasks, dtype=np.int64)[:, None, :] * np.arange(1, space.n_actions)[:, None]
     spanner = np.vstack([np.zeros(space.n_tasks, dtype=np.int64), others.reshape(-1, space.n_tasks)])
-    return spanner, bounds.prefix_leverage(space.n_tasks, space.n_actions, min(limits))
+    return spanner, bounds.prefix_leverage(space.n_tasks, space.n_actions, min(*limits, space.n_tasks - 1))
