@@ -5,7 +5,7 @@ import json
 import platform
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import metadata
@@ -33,7 +33,7 @@ MANIFEST = "manifest.json"
 #: The tables and pictures that each kind of results may have, without their endings. Later pages add _2, _3 and so on.
 TABLES = {
     "compare": ("summary", "rounds", "ideal", "law", "laws"),
-    "run": ("summary", "rounds", "vectors", "law"),
+    "run": ("summary", "rounds", "vectors", "law", "played"),
     "score": ("summary",),
     "sweep": ("summary", "rounds", "timings"),
 }
@@ -159,10 +159,19 @@ def _outdated(folder: Path, earlier: dict[str, Any], written: dict[str, Any]) ->
     return dropped
 
 
-def law_table(name: str, places: Any, chances: Floats) -> pd.DataFrame:
-    """``(len(places), N)`` marginals, with one row for each place and action. ``name`` heads the places' column."""
+def law_table(
+    name: str, places: Any, chances: Floats, actions: Sequence[Any] | None = None, tasks: Sequence[Any] | None = None
+) -> pd.DataFrame:
+    """``(len(places), N)`` marginals, with one row for each place and action. ``name`` heads the places' column.
+
+    ``actions`` and ``tasks`` hold a label for each action and each place, which then stand beside the indices.
+    """
     place, action = np.indices(chances.shape).reshape(2, -1)
-    return pd.DataFrame({name: np.asarray(places)[place], "action": action, "chance": chances.ravel()})
+    table = pd.DataFrame({name: np.asarray(places)[place], "action": action, "chance": chances.ravel()})
+    for column, labels, indices in (("action_label", actions, action), ("task_label", tasks, place)):
+        if labels is not None:
+            table[column] = np.array([str(label) for label in labels], dtype=object)[indices]
+    return table
 
 
 def library_versions() -> dict[str, str | None]:

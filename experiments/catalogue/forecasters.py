@@ -15,6 +15,8 @@ FINITE = {
     "hedge": ("eta",),
     "adahedge": (),
     "fixed-share": ("switches", "eta", "alpha", "prune"),
+    "ada-share": ("switches", "prune"),
+    "component-hedge": ("eta",),
     "bandit": ("eta", "gamma"),
     "high-probability-bandit": ("eta", "gamma"),
     "global-max": ("eta", "max_states", "particles"),
@@ -33,7 +35,7 @@ CONTINUUM = {
 }
 BASELINES = ("uniform", "leader", "perturbed-leader")
 DEFAULT_SWITCHES = 3
-_NOTHING_TO_TUNE = ("adahedge", "uniform", "leader")
+_NOTHING_TO_TUNE = ("adahedge", "ada-share", "uniform", "leader")
 _TWO_RATES = ("bandit", "high-probability-bandit", "fixed-share")
 # These describe the game. They never reach a user's sampler that happens to have a parameter of the same name.
 _GAME_KEYS = ("eta", "seed", "rounds", "actions", "max_shifts", "gap", "width", "file", "sampler")
@@ -59,6 +61,8 @@ def finite_forecaster(
     keywords = _keywords(options, FINITE[known("forecaster", name, FINITE)])
     kinds: dict[str, Callable[..., finite.Forecaster]] = {
         "fixed-share": partial(finite.FixedShare, switches=DEFAULT_SWITCHES),
+        "ada-share": partial(finite.FixedShare, switches=DEFAULT_SWITCHES),
+        "component-hedge": finite.ComponentHedge,
         "bandit": finite.Bandit,
         "high-probability-bandit": finite.HighProbabilityBandit,
         "global-max": partial(finite.GlobalHedge, combine="max"),

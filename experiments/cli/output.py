@@ -1,6 +1,7 @@
 """Writing a command's results. This comes before its report, so that no failure to print or draw can lose them."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ if TYPE_CHECKING:
     from experiments.results import Results
 
 
-def store(results: "Results", out: Path) -> str:
+def store(results: "Results", out: Path, *, before_drawing: Callable[[], object] | None = None) -> str:
     """Save the tables, and then draw their pictures. Returns the sentence that says what was written."""
     from experiments.cli.terminal import notify
     from experiments.results import claimed
@@ -18,6 +19,8 @@ def store(results: "Results", out: Path) -> str:
     notices: list[str] = []
     with claimed(out, results.kind, results.manifest.get("study")), shown_as_notices(notices.extend):
         results.save(out)
+        if before_drawing:
+            before_drawing()
         try:
             from experiments.plots import plot
 

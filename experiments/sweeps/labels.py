@@ -8,7 +8,12 @@ from experiments.results import Results
 from experiments.sweeps.keys import CHOICES
 
 _SELF_EXPLAINING = (*CHOICES, "constraint", "resampling", "envelope")
-_OTHER_REGRET = {"fixed-share": "against the best sequence", "global-max": "max loss", "global-min": "min loss"}
+_OTHER_REGRET = {
+    "ada-share": "against the best sequence",
+    "fixed-share": "against the best sequence",
+    "global-max": "max loss",
+    "global-min": "min loss",
+}
 
 
 def grouped(results: Results) -> tuple[pd.DataFrame, list[str]]:
