@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuum.law import Gibbs
-from continuum.measurement._evidence import Evidence
 from continuum.measurement._repeats import favourite_places, find_step, round_shifts
+from continuum.measurement._sample import Sample
 from finite.core.jit import Floats
 
 _LOSS_LEVELS = (0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1.0)  # as shares of exact draws
@@ -21,50 +21,50 @@ _MOST_PAIRS = 64  # of actions at fixed tasks
 class Feature(NamedTuple):
     """A number of moderate size for each step function."""
 
-    of: Callable[[Evidence], Any]
+    of: Callable[[Sample], Any]
     #: How many features of its kind compete. The best of many needs more evidence, since it may be best by luck.
     competitors: int
     #: Whether it needs the uniforms, which cost a sweep.
     is_costly: bool
 
 
-def _scaled_loss(low: float, high: float, power: int, evidence: Evidence) -> Floats:
-    return (4 * (np.clip(evidence.surprise, low, high) - low) / (high - low)) ** power
+def _scaled_loss(low: float, high: float, power: int, sample: Sample) -> Floats:
+    return (4 * (np.clip(sample.energy, low, high) - low) / (high - low)) ** power
 
 
-def _loss_above(level: float, evidence: Evidence) -> Any:
-    return evidence.surprise > level
+def _loss_above(level: float, sample: Sample) -> Any:
+    return sample.energy > level
 
 
-def _shifts_above(count: int, evidence: Evidence) -> Any:
-    return evidence.n_shifts > count
+def _shifts_above(count: int, sample: Sample) -> Any:
+    return sample.n_shifts > count
 
 
-def _has_round_shift(step: float | None, evidence: Evidence) -> Any:
-    return round_shifts(evidence.steps.shifts, step)
+def _has_round_shift(step: float | None, sample: Sample) -> Any:
+    return round_shifts(sample.steps.shifts, step)
 
 
-def _shifts_at(places: Floats, evidence: Evidence) -> Any:
-    return np.isin(evidence.steps.shifts, places).any(axis=1)
+def _shifts_at(places: Floats, sample: Sample) -> Any:
+    return np.isin(sample.steps.shifts, places).any(axis=1)
 
 
-def _plays(first: int, second: int, early: int, late: int, evidence: Evidence) -> Any:
-    return (evidence.probed[:, first] == early) & (evidence.probed[:, second] == late)
+def _plays(first: int, second: int, early: int, late: int, sample: Sample) -> Any:
+    return (sample.probed[:, first] == early) & (sample.probed[:, second] == late)
 
 
-def _score_sum(columns: slice, evidence: Evidence) -> Floats:
-    return np.clip(evidence.scores[:, columns], -4, 4).sum(axis=1)
+def _score_sum(columns: slice, sample: Sample) -> Floats:
+    return np.clip(sample.scores[:, columns], -4, 4).sum(axis=1)
 
 
-def _product_sum(first: slice, second: slice, evidence: Evidence) -> Floats:
-    return np.clip(evidence.scores[:, first] * evidence.scores[:, second], -9, 9).sum(axis=1) / 2
+def _product_sum(first: slice, second: slice, sample: Sample) -> Floats:
+    return np.clip(sample.scores[:, first] * sample.scores[:, second], -9, 9).sum(axis=1) / 2
 
 
-def _score_above(column: int, level: float, evidence: Evidence) -> Any:
-    return evidence.made[:, column] & (evidence.scores[:, column] > level)
+def _score_above(column: int, level: float, sample: Sample) -> Any:
+    return sample.made[:, column] & (sample.scores[:, column] > level)
 
 
-def _odd_pairs(drawn: Evidence, exact: Evidence) -> Iterator[Feature]:
+def _odd_pairs(drawn: Sample, exact: Sample) -> Iterator[Feature]:
     """The actions at one or two fixed tasks whose frequencies differ most."""
     n = int(max(drawn.probed.max(), exact.probed.max())) + 1
     candidates = []
@@ -79,12 +79,12 @@ def _odd_pairs(drawn: Evidence, exact: Evidence) -> Iterator[Feature]:
         yield Feature(partial(_plays, *where), len(candidates), is_costly=False)
 
 
-def _of_steps(drawn: Evidence, exact: Evidence) -> Iterator[Feature]:
-    low, high = float(exact.surprise.min()), float(exact.surprise.max())
+def _of_steps(drawn: Sample, exact: Sample) -> Iterator[Feature]:
+    low, high = float(exact.energy.min()), float(exact.energy.max())
     if high > low:
         yield Feature(partial(_scaled_loss, low, high, 1), 1, is_costly=False)
         yield Feature(partial(_scaled_loss, low, high, 2), 10, is_costly=False)
-    for level in np.unique(np.quantile(exact.surprise, _LOSS_LEVELS)):
+    for level in np.unique(np.quantile(exact.energy, _LOSS_LEVELS)):
         yield Feature(partial(_loss_above, level), 30, is_costly=False)
     for count in np.unique(exact.n_shifts).tolist():
         yield Feature(partial(_shifts_above, count), 30, is_costly=False)
@@ -109,6 +109,6 @@ def _of_uniforms(width: int) -> Iterator[Feature]:
             yield Feature(partial(_score_above, column, level), 20 * width, is_costly=True)
 
 
-def candidate_features(drawn: Evidence, exact: Evidence) -> list[Feature]:
+def candidate_features(drawn: Sample, exact: Sample) -> list[Feature]:
     """Features worth trying, chosen with the help of these draws and exact ones."""
     return [*_of_steps(drawn, exact), *_of_uniforms(2 * drawn.steps.shifts.shape[1] + 1)]

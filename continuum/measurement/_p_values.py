@@ -24,7 +24,7 @@ _NEGLIGIBLE = 2e-16
 _FFT_ROUNDING = 1e-12
 
 
-class Suspicion(NamedTuple):
+class Outcome(NamedTuple):
     """A p-value, and what would be wrong if it were small."""
 
     p_value: float
@@ -39,8 +39,8 @@ class Tails(NamedTuple):
     lower: float
     upper: float
 
-    def two_sided(self, too_low: str, too_high: str) -> Suspicion:
-        return Suspicion(2 * min(self), too_low if self.lower < self.upper else too_high)
+    def two_sided(self, too_low: str, too_high: str) -> Outcome:
+        return Outcome(2 * min(self), too_low if self.lower < self.upper else too_high)
 
 
 class Wording(NamedTuple):
@@ -53,16 +53,16 @@ class Wording(NamedTuple):
     misshapen: str
 
 
-def strongest(*shared: tuple[float, Suspicion]) -> Suspicion:
-    """The strongest of several suspicions, each given with its share. The shares are scaled to add up to 1."""
+def strongest(*shared: tuple[float, Outcome]) -> Outcome:
+    """The strongest of several outcomes, each given with its share. The shares are scaled to add up to 1."""
     total = sum(share for share, _ in shared)
-    adjusted = [Suspicion(found.p_value * total / share, found.words) for share, found in shared]
+    adjusted = [Outcome(found.p_value * total / share, found.words) for share, found in shared]
     least = min(adjusted, key=lambda found: found.p_value)
-    return Suspicion(min(1.0, float(least.p_value)), least.words)
+    return Outcome(min(1.0, float(least.p_value)), least.words)
 
 
-def strongest_of_equals(suspicions: Sequence[Suspicion]) -> Suspicion:
-    return strongest(*((1.0, found) for found in suspicions))
+def strongest_of_equals(outcomes: Sequence[Outcome]) -> Outcome:
+    return strongest(*((1.0, found) for found in outcomes))
 
 
 def normal_p(z: ArrayLike) -> Any:
@@ -90,11 +90,11 @@ def folded(uniforms: Floats) -> Floats:
     return np.maximum(np.abs(2 * uniforms - 1), 2.0**-53)
 
 
-def signed(z: float, if_negative: str, if_positive: str) -> Suspicion:
-    return Suspicion(float(normal_p(z)), if_positive if z > 0 else if_negative)
+def signed(z: float, if_negative: str, if_positive: str) -> Outcome:
+    return Outcome(float(normal_p(z)), if_positive if z > 0 else if_negative)
 
 
-def uniformity(uniforms: Floats, wording: Wording) -> Suspicion:
+def uniformity(uniforms: Floats, wording: Wording) -> Outcome:
     """Test independent uniforms by their mean, their spread, both tails and their distribution function."""
     size = len(uniforms)
     squares = float(np.sum(special.ndtri(uniforms) ** 2))
@@ -104,12 +104,12 @@ def uniformity(uniforms: Floats, wording: Wording) -> Suspicion:
     near_zero = at_least(np.searchsorted(ordered, _TAILS), size, _TAILS).min()
     near_one = at_least(size - np.searchsorted(ordered, 1 - _TAILS), size, _TAILS).min()
     direction = wording.too_low if near_zero < near_one else wording.too_high
-    tails = Suspicion(2 * len(_TAILS) * min(near_zero, near_one), f"{direction} in some of the draws")
+    tails = Outcome(2 * len(_TAILS) * min(near_zero, near_one), f"{direction} in some of the draws")
 
     gap = np.abs(ordered - (np.arange(size) + 0.5) / size).max() + 0.5 / size
     mean = signed(mean_score(uniforms), wording.too_low, wording.too_high)
     shape_words = mean.words if mean.p_value < _CLEAR else wording.misshapen
-    shape = Suspicion(2 * math.exp(-2 * size * gap**2), shape_words)  # Massart's bound
+    shape = Outcome(2 * math.exp(-2 * size * gap**2), shape_words)  # Massart's bound
 
     return strongest(
         (0.4, mean), (0.2, spread.two_sided(wording.too_narrow, wording.too_wide)), (0.2, tails), (0.2, shape)
@@ -137,13 +137,13 @@ def _tails_of_sum(laws: Floats, total: int) -> Tails:
     return Tails(max(chances[values <= total].sum(), 0.0) + slack, max(chances[values >= total].sum(), 0.0) + slack)
 
 
-def sum_among_rivals(values: ArrayLike, rivals: ArrayLike) -> Tails:
-    """How unusual the sum of ``(size,)`` values is, when each has a row of ``(size, K)`` exact rivals.
+def permutation_tails(values: ArrayLike, reference: ArrayLike) -> Tails:
+    """How unusual the sum of ``(size,)`` values is, when each has a row of ``(size, K)`` reference values.
 
     If the sampler is right, its value could equally well have been any one of the K + 1 in its row. That gives the law
     of the sum. The values are first rounded to a few grades, on a scale that does not depend on which is which.
     """
-    rows = np.column_stack([values, rivals]).astype(np.float64)
+    rows = np.column_stack([values, reference]).astype(np.float64)
     low, high = rows.min(), np.quantile(rows, 0.9995)
     if high <= low:
         high = max(rows.max(), low + 1)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from continuum.law import Gibbs
-from continuum.measurement._p_values import Suspicion, strongest_of_equals
+from continuum.measurement._p_values import Outcome, strongest_of_equals
 from continuum.model.draws import Draws
 from finite.core.jit import Floats
 
@@ -90,7 +90,7 @@ def _poisson_p(count: int, mean: float) -> float:
     return float(special.pdtrc(count - 1, mean)) if count else 1.0
 
 
-def repeated_shifts(steps: Draws, law: Gibbs) -> Suspicion:
+def repeated_shifts(steps: Draws, law: Gibbs) -> Outcome:
     """Count the draws that have a round shift, and those that share a shift with an earlier draw."""
     size, m = steps.shifts.shape
     # A generous ceiling on shifts per unit of tasks: a shift moved by 1/height changes a weight by at most e.
@@ -105,8 +105,8 @@ def repeated_shifts(steps: Draws, law: Gibbs) -> Suspicion:
     n_sharing = len(np.unique(np.delete(owners, first_seen)))
     p_sharing = _poisson_p(n_sharing, math.comb(size, 2) * m * density * _SPACING)
 
-    p_value = strongest_of_equals([Suspicion(p_round, ""), Suspicion(p_sharing, "")]).p_value
-    return Suspicion(p_value, _describe(steps, p_round < 1e-3, n_sharing))
+    p_value = strongest_of_equals([Outcome(p_round, ""), Outcome(p_sharing, "")]).p_value
+    return Outcome(p_value, _describe(steps, p_round < 1e-3, n_sharing))
 
 
 def _describe(steps: Draws, is_round: bool, n_sharing: int) -> str:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from continuum.measurement._certificate import lower_limit
+from continuum.measurement._lower_bound import lower_limit
 from finite.core.jit import Floats
 
 _RISK = 1e-4  # of each reason being given for an honest filter
@@ -26,8 +26,8 @@ def shortfalls(errors: Floats) -> Floats:
 def _is_too_high(errors: Floats) -> bool:
     """Stake a share of one's money on each W_hat / W in turn. That is fair if their mean is 1, whatever the tails."""
     stakes = _STAKES[:, None]
-    log_fortunes = np.logaddexp(np.log1p(-stakes), np.log(stakes) + errors).sum(axis=1)
-    return bool(special.logsumexp(log_fortunes) - math.log(len(stakes)) > -math.log(_RISK))
+    log_wealth = np.logaddexp(np.log1p(-stakes), np.log(stakes) + errors).sum(axis=1)
+    return bool(special.logsumexp(log_wealth) - math.log(len(stakes)) > -math.log(_RISK))
 
 
 def _is_too_low(errors: Floats, tv_certified: float) -> bool:

@@ -8,13 +8,12 @@ import numpy as np
 from continuum.law import Gibbs
 from continuum.law.grid_law import GridLaw
 from continuum.law.transform import as_steps
-from continuum.measurement import _choice_tests, _step_tests
-from continuum.measurement._certificate import certified_distance, lower_limit
-from continuum.measurement._evidence import Evidence, telling_points
-from continuum.measurement._explanations import likeliest_cause
-from continuum.measurement._p_values import Suspicion
+from continuum.measurement import _step_tests, _uniform_tests
+from continuum.measurement._diagnosis import likeliest_cause, problems_in_words
+from continuum.measurement._lower_bound import certified_distance, lower_limit
+from continuum.measurement._p_values import Outcome
 from continuum.measurement._repeats import repeated_shifts
-from continuum.measurement._telling import problems_in_words
+from continuum.measurement._sample import Sample, marginal_points
 from continuum.measurement.report import Finding, SamplerReport
 from continuum.model.draws import Draws
 from finite.core.jit import Floats
@@ -35,27 +34,27 @@ _SHARES = {
 _BY_DESIGN = "its law is another than the ideal one, by design"
 
 
-def _run_tests(evidence: Evidence, rivals: _step_tests.Rivals, points: Floats) -> dict[str, Suspicion]:
-    steps, law = evidence.steps, evidence.law
-    loss_ranks = _step_tests.ranks(evidence.surprise, rivals.surprise, evidence.rng)
+def _run_tests(sample: Sample, reference: _step_tests.ReferenceDraws, points: Floats) -> dict[str, Outcome]:
+    steps, law = sample.steps, sample.law
+    loss_ranks = _step_tests.ranks(sample.energy, reference.energy, sample.rng)
     found = {
-        "stray draws": _step_tests.stray_draws(evidence, rivals),
-        "loss": _step_tests.loss_of_draws(evidence, rivals, loss_ranks),
-        "choices of actions": _choice_tests.choices_of_actions(evidence),
+        "stray draws": _step_tests.stray_draws(sample, reference),
+        "loss": _step_tests.loss_of_draws(sample, reference, loss_ranks),
+        "choices of actions": _uniform_tests.choices_of_actions(sample),
         "actions at one task": _step_tests.actions_at_tasks(steps, points, law.marginals(points)),
-        "order of the draws": _choice_tests.order_of_draws(evidence, loss_ranks),
+        "order of the draws": _uniform_tests.order_of_draws(sample, loss_ranks),
     }
     if steps.shifts.shape[1] > 0:
-        found["places of shifts"] = _choice_tests.places_of_shifts(evidence)
-        found["number of shifts"] = _step_tests.number_of_shifts(evidence, rivals)
-        found["links between choices"] = _choice_tests.links_between_choices(evidence)
-        found["actions at two tasks"] = _step_tests.actions_at_pairs_of_tasks(evidence, rivals)
+        found["places of shifts"] = _uniform_tests.places_of_shifts(sample)
+        found["number of shifts"] = _step_tests.number_of_shifts(sample, reference)
+        found["links between choices"] = _uniform_tests.links_between_choices(sample)
+        found["actions at two tasks"] = _step_tests.actions_at_pairs_of_tasks(sample, reference)
         if isinstance(law, Gibbs):
             found["repeats and grids"] = repeated_shifts(steps, law)
     return found
 
 
-def _report(size: int, found: dict[str, Suspicion], uniforms: Floats | None) -> SamplerReport:
+def _report(size: int, found: dict[str, Outcome], uniforms: Floats | None) -> SamplerReport:
     """Bonferroni's rule over the tests that were run."""
     total = sum(_SHARES[name] for name in found)
     tests = tuple(
@@ -68,20 +67,20 @@ def _report(size: int, found: dict[str, Suspicion], uniforms: Floats | None) -> 
 
 
 def _against(draws: Draws, law: Gibbs | GridLaw, ideal: Gibbs, rng: np.random.Generator, risk: float) -> SamplerReport:
-    evidence = Evidence(as_steps(draws, ideal.n_actions, ideal.max_shifts), law, rng)
-    n_impossible = int(np.count_nonzero(evidence.surprise == np.inf))
+    sample = Sample(as_steps(draws, ideal.n_actions, ideal.max_shifts), law, rng)
+    n_impossible = int(np.count_nonzero(sample.energy == np.inf))
     if n_impossible:
         words = f"{n_impossible:,} of the {len(draws):,} draws are impossible under the law"
-        report = _report(len(draws), {"stray draws": Suspicion(0.0, words)}, None)
+        report = _report(len(draws), {"stray draws": Outcome(0.0, words)}, None)
         return replace(report, tv_certified=lower_limit(n_impossible, len(draws), risk))
 
-    rivals = _step_tests.draw_rivals(evidence)
-    found = _run_tests(evidence, rivals, telling_points(ideal))
-    report = _report(len(draws), found, evidence.uniforms)
+    reference = _step_tests.draw_reference(sample)
+    found = _run_tests(sample, reference, marginal_points(ideal))
+    report = _report(len(draws), found, sample.uniforms)
     if report.ok:
         return report
-    distance = certified_distance(evidence, risk)
-    cause = likeliest_cause(evidence.surprise, rivals.surprise)
+    distance = certified_distance(sample, risk)
+    cause = likeliest_cause(sample.energy, reference.energy)
     report = replace(report, tv_certified=distance, problems=problems_in_words(report.tests, found, cause, distance))
     if distance and any("repeat" in words or "Markov" in words for words in report.problems):
         return replace(report, notes=("tv_certified takes the draws to be independent, and these may not be",))
@@ -89,7 +88,7 @@ def _against(draws: Draws, law: Gibbs | GridLaw, ideal: Gibbs, rng: np.random.Ge
 
 
 def _against_marginals(draws: Draws, law: Any, ideal: Gibbs) -> SamplerReport:
-    points = telling_points(ideal)
+    points = marginal_points(ideal)
     chances = np.asarray(law.marginals(points), dtype=np.float64)
     if chances.shape != (len(points), ideal.n_actions):
         raise ValueError(f"own_law's marginals must have shape {(len(points), ideal.n_actions)}, got {chances.shape}")

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
 from continuum.measurement import _sources
-from continuum.measurement._evidence import telling_points
+from continuum.measurement._sample import marginal_points
 from continuum.measurement._timing import Timed, timed_draws
 from continuum.measurement._upper_bound import reason_to_doubt, shortfalls
 from continuum.measurement._verdict import judge
@@ -204,7 +204,7 @@ def measure(
     """
     random = generator(rng)
     loss = checked_law(law).loss if loss is None else loss
-    where = telling_points(checked_law(law)) if points is None else np.ravel(unit_points("points", points))
+    where = marginal_points(checked_law(law)) if points is None else np.ravel(unit_points("points", points))
     if not len(where):
         raise ValueError("points must hold at least one task")
     expected, ideal = law.expected_loss(loss), law.marginals(where)

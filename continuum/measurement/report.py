@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from continuum.measurement._evidence import choice_name
+from continuum.measurement._sample import choice_name
 from finite.core import html
 from finite.core.jit import Floats
 

@@ -12,9 +12,9 @@ from scipy import stats
 import continuum
 from continuum import Discretized, Draws, Exact, Gibbs, PiecewiseConstant, SamplingError, check_sampler
 from continuum.measurement import flaws
-from continuum.measurement._certificate import certified_distance
-from continuum.measurement._evidence import Evidence
-from continuum.measurement._p_values import sum_among_rivals
+from continuum.measurement._lower_bound import certified_distance
+from continuum.measurement._p_values import permutation_tails
+from continuum.measurement._sample import Sample
 from continuum.measurement.check import built_in_laws
 
 from quadrature import LOSS, random_loss
@@ -114,8 +114,8 @@ def test_the_law_of_a_sum_matches_the_binomial():
     rows = np.tile([1.0, 0, 0, 0], (1001, 1))
     for count in (0, 200, 250, 330, 1001):
         values = np.arange(1001) < count
-        rivals = np.where(values[:, None], rows[:, 1:], rows[:, :3])
-        lower, upper = sum_among_rivals(values, rivals)
+        reference = np.where(values[:, None], rows[:, 1:], rows[:, :3])
+        lower, upper = permutation_tails(values, reference)
         assert 0 <= lower - stats.binom.cdf(count, 1001, 0.25) < 1e-11
         assert 0 <= upper - stats.binom.sf(count - 1, 1001, 0.25) < 1e-11
 
@@ -246,7 +246,7 @@ def test_the_certified_distance_covers_the_true_one():
     def bounds(risk, runs):
         randoms = map(np.random.default_rng, range(runs))
         return [
-            certified_distance(Evidence(flaw.sample(law, 200, rng).simplified(), law, rng), risk) for rng in randoms
+            certified_distance(Sample(flaw.sample(law, 200, rng).simplified(), law, rng), risk) for rng in randoms
         ]
 
     stated = np.array(bounds(0.05, 60))

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from continuum.measurement._evidence import Evidence, choice_name
 from continuum.measurement._p_values import (
-    Suspicion,
+    Outcome,
     Wording,
     folded,
     mean_score,
@@ -22,15 +21,16 @@ from continuum.measurement._p_values import (
     strongest_of_equals,
     uniformity,
 )
+from continuum.measurement._sample import Sample, choice_name
 from finite.core.jit import Floats
 
 _FEWEST_FOR_ORDER = 7  # draws, which leave Student's test one degree of freedom
 _CONSTANT = 1e-9  # a column that varies less than this shows only rounding
 
 
-def _counted(evidence: Evidence) -> NDArray[np.bool_]:
+def _counted(sample: Sample) -> NDArray[np.bool_]:
     """Which uniforms count. A column that no draw reached counts whole: it is noise, but it keeps every sum exact."""
-    return evidence.made | ~evidence.made.any(axis=0)
+    return sample.made | ~sample.made.any(axis=0)
 
 
 def _shift_wording(name: str) -> Wording:
@@ -54,10 +54,10 @@ def _action_wording(name: str) -> Wording:
     )
 
 
-def _columns_test(evidence: Evidence, wordings: dict[int, Wording], overall: Wording) -> Suspicion:
+def _columns_test(sample: Sample, wordings: dict[int, Wording], overall: Wording) -> Outcome:
     """Each of these columns alone, and all together, where small faults can add up."""
-    counted = _counted(evidence)
-    columns = [evidence.uniforms[counted[:, column], column] for column in wordings]
+    counted = _counted(sample)
+    columns = [sample.uniforms[counted[:, column], column] for column in wordings]
     alone = strongest_of_equals([uniformity(values, words) for values, words in zip(columns, wordings.values())])
     if len(columns) == 1:
         return alone
@@ -68,24 +68,24 @@ def _columns_test(evidence: Evidence, wordings: dict[int, Wording], overall: Wor
         [
             signed(means.sum() / root, overall.too_low, overall.too_high),
             signed(spreads.sum() / root, overall.too_narrow, overall.too_wide),
-            Suspicion(special.chdtrc(len(columns), means @ means), overall.misshapen),
+            Outcome(special.chdtrc(len(columns), means @ means), overall.misshapen),
         ]
     )
     both = strongest((0.6, alone), (0.4, together))
     is_mostly_one_column = (means**2).max() > (means @ means) / 2
-    return Suspicion(both.p_value, alone.words) if is_mostly_one_column and alone.p_value < 0.01 else both
+    return Outcome(both.p_value, alone.words) if is_mostly_one_column and alone.p_value < 0.01 else both
 
 
-def places_of_shifts(evidence: Evidence) -> Suspicion:
-    columns = range(1, evidence.uniforms.shape[1], 2)
+def places_of_shifts(sample: Sample) -> Outcome:
+    columns = range(1, sample.uniforms.shape[1], 2)
     wordings = {column: _shift_wording(choice_name(column)) for column in columns}
-    return _columns_test(evidence, wordings, _shift_wording("a typical shift"))
+    return _columns_test(sample, wordings, _shift_wording("a typical shift"))
 
 
-def choices_of_actions(evidence: Evidence) -> Suspicion:
-    columns = range(0, evidence.uniforms.shape[1], 2)
+def choices_of_actions(sample: Sample) -> Outcome:
+    columns = range(0, sample.uniforms.shape[1], 2)
     wordings = {column: _action_wording(choice_name(column)) for column in columns}
-    return _columns_test(evidence, wordings, _action_wording("a typical action"))
+    return _columns_test(sample, wordings, _action_wording("a typical action"))
 
 
 def _links(earlier: Floats, later: Floats, counted: NDArray[np.bool_]) -> Floats:
@@ -94,18 +94,18 @@ def _links(earlier: Floats, later: Floats, counted: NDArray[np.bool_]) -> Floats
     return np.triu(earlier.T @ (later * counted) / np.maximum(lengths, 1e-300), k=1)
 
 
-def _strongest_link(links: Floats) -> Suspicion:
+def _strongest_link(links: Floats) -> Outcome:
     first, second = np.unravel_index(np.abs(links).argmax(), links.shape)
     n_pairs = math.comb(len(links), 2)
     words = f"the joint law is wrong: {choice_name(int(second))} depends on {choice_name(int(first))} in the wrong way"
-    return Suspicion(n_pairs * float(normal_p(links[first, second])), words)
+    return Outcome(n_pairs * float(normal_p(links[first, second])), words)
 
 
-def links_between_choices(evidence: Evidence) -> Suspicion:
+def links_between_choices(sample: Sample) -> Outcome:
     """Whether the size or the extremeness of one choice predicts that of a later one."""
-    counted = _counted(evidence)
-    sizes = special.ndtri(evidence.uniforms)
-    extremes = special.ndtri(folded(evidence.uniforms))
+    counted = _counted(sample)
+    sizes = special.ndtri(sample.uniforms)
+    extremes = special.ndtri(folded(sample.uniforms))
     plain = _links(sizes, sizes, counted)
     pairings = ((sizes, extremes), (extremes, sizes), (extremes, extremes))
     curved = strongest_of_equals([_strongest_link(_links(earlier, later, counted)) for earlier, later in pairings])
@@ -113,8 +113,8 @@ def links_between_choices(evidence: Evidence) -> Suspicion:
     neighbours = np.diagonal(plain, offset=2)[1::2]  # each shift with the next
     if len(neighbours):
         words = "the joint law is wrong: each shift depends on the one before it in the wrong way"
-        shared.append((0.2, Suspicion(float(normal_p(neighbours.sum() / math.sqrt(len(neighbours)))), words)))
-        shared.append((0.2, Suspicion(special.chdtrc(len(neighbours), neighbours @ neighbours), words)))
+        shared.append((0.2, Outcome(float(normal_p(neighbours.sum() / math.sqrt(len(neighbours)))), words)))
+        shared.append((0.2, Outcome(special.chdtrc(len(neighbours), neighbours @ neighbours), words)))
     return strongest(*shared)
 
 
@@ -135,15 +135,15 @@ def _likeness_to_neighbours(uniforms: Floats) -> Floats:
     return -np.sign(t) * special.ndtri(one_tail)
 
 
-def order_of_draws(evidence: Evidence, loss_ranks: Floats) -> Suspicion:
+def order_of_draws(sample: Sample, loss_ranks: Floats) -> Outcome:
     """Whether a draw resembles its neighbours: in one choice, in all of them together, or in its loss."""
     words = "each draw depends on the one before it, as in a Markov chain, but draws must be independent"
-    if len(evidence) < _FEWEST_FOR_ORDER:
-        return Suspicion(1.0, words)
-    choices = _likeness_to_neighbours(evidence.uniforms)
+    if len(sample) < _FEWEST_FOR_ORDER:
+        return Outcome(1.0, words)
+    choices = _likeness_to_neighbours(sample.uniforms)
     p_values = (
         len(choices) * normal_p(choices).min(),
         normal_p(choices.sum() / math.sqrt(len(choices))),
         normal_p(_likeness_to_neighbours(loss_ranks[:, None])[0]),
     )
-    return strongest_of_equals([Suspicion(p_value, words) for p_value in p_values])
+    return strongest_of_equals([Outcome(p_value, words) for p_value in p_values])

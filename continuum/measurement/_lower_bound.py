@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from continuum.measurement._classifier import fit_classifier
-from continuum.measurement._evidence import Evidence
 from continuum.measurement._features import Feature, candidate_features
+from continuum.measurement._sample import Sample
 from finite.core.jit import Floats
 
 _LEARNING_SHARE = 0.25
@@ -35,8 +35,8 @@ class _Event(NamedTuple):
     coefficients: Floats
     level: float
 
-    def count(self, evidence: Evidence) -> int:
-        sums = _tabulate(self.features, evidence) @ self.coefficients
+    def count(self, sample: Sample) -> int:
+        sums = _tabulate(self.features, sample) @ self.coefficients
         return int(np.count_nonzero(sums > self.level))
 
 
@@ -49,12 +49,12 @@ def upper_limit(count: int, size: int, risk: float) -> float:
     return 1 - lower_limit(size - count, size, risk)
 
 
-def _tabulate(features: list[Feature], evidence: Evidence) -> NDArray[Any]:
+def _tabulate(features: list[Feature], sample: Sample) -> NDArray[Any]:
     """``(size, features)``, in float32 to halve the memory."""
-    return np.array([feature.of(evidence) for feature in features], dtype=np.float32).T
+    return np.array([feature.of(sample) for feature in features], dtype=np.float32).T
 
 
-def _learn_event(drawn: Evidence, n_counted: int, risk: float) -> _Event:
+def _learn_event(drawn: Sample, n_counted: int, risk: float) -> _Event:
     exact = drawn.exact(max(_EXACT_FOR_LEARNING * len(drawn), 500))
     features = candidate_features(drawn, exact)
     table = np.vstack([_tabulate(features, drawn), _tabulate(features, exact)])
@@ -74,18 +74,18 @@ def _learn_event(drawn: Evidence, n_counted: int, risk: float) -> _Event:
     return _Event([features[column] for column in fit.columns], fit.coefficients, level)
 
 
-def certified_distance(evidence: Evidence, risk: float = 0.05) -> float:
+def certified_distance(sample: Sample, risk: float = 0.05) -> float:
     """A number that is above the total variation between independent draws and their law with at most this risk."""
-    segments = evidence.steps.actions.shape[1]
-    n_learning = min(math.ceil(_LEARNING_SHARE * len(evidence)), 1 + _LEARNING_ENTRIES // (2 * segments))
-    counted = evidence.part(slice(n_learning, None))
-    event = _learn_event(evidence.part(slice(n_learning)), len(counted), risk)
+    segments = sample.steps.actions.shape[1]
+    n_learning = min(math.ceil(_LEARNING_SHARE * len(sample)), 1 + _LEARNING_ENTRIES // (2 * segments))
+    counted = sample.part(slice(n_learning, None))
+    event = _learn_event(sample.part(slice(n_learning)), len(counted), risk)
 
     is_costly = any(feature.is_costly for feature in event.features)
     affordable = _COSTLY_ENTRIES // segments**2 if is_costly else _CHEAP_ENTRIES // segments
     wanted = (_EXACT_FOR_COUNTING // 4 if is_costly else _EXACT_FOR_COUNTING) * len(counted)
     n_exact = max(min(wanted, affordable), 2 * len(counted), 1000)
-    exact_hits = sum(event.count(batch) for batch in evidence.exact_batches(n_exact))
+    exact_hits = sum(event.count(batch) for batch in sample.exact_batches(n_exact))
 
     drawn_at_least = lower_limit(event.count(counted), len(counted), risk * (1 - _RISK_FOR_EXACT))
     exact_at_most = upper_limit(exact_hits, n_exact, risk * _RISK_FOR_EXACT)

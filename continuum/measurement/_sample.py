@@ -18,7 +18,7 @@ _BATCH = 500_000  # segments of exact draws held at once
 _PROBES = 8  # tasks whose actions are looked at in pairs
 
 
-class Evidence:
+class Sample:
     """Simplified step functions, and facts about them under ``law``. Each fact is computed when it is first needed."""
 
     def __init__(self, steps: Draws, law: Gibbs | GridLaw, rng: np.random.Generator) -> None:
@@ -28,7 +28,7 @@ class Evidence:
         return len(self.steps)
 
     @cached_property
-    def surprise(self) -> Floats:
+    def energy(self) -> Floats:
         """``(size,)``: minus the log density, which is eta times the loss plus a constant."""
         return -self.law.log_prob(self.steps)
 
@@ -55,18 +55,18 @@ class Evidence:
         """``(size, 8)``: the actions at ``probe_points()``."""
         return self.steps.at(probe_points())
 
-    def part(self, rows: slice) -> "Evidence":
-        return Evidence(self.steps[rows], self.law, self.rng)
+    def part(self, rows: slice) -> "Sample":
+        return Sample(self.steps[rows], self.law, self.rng)
 
-    def exact(self, size: int) -> "Evidence":
+    def exact(self, size: int) -> "Sample":
         """The same for ``size`` new, exact draws from the law."""
         if isinstance(self.law, Gibbs):
             draws = Exact().sample(self.law, size, self.rng)
         else:
             draws = self.law.sample(size, self.rng)
-        return Evidence(draws.simplified(), self.law, self.rng)
+        return Sample(draws.simplified(), self.law, self.rng)
 
-    def exact_batches(self, size: int) -> Iterator["Evidence"]:
+    def exact_batches(self, size: int) -> Iterator["Sample"]:
         """``size`` exact draws, a few at a time."""
         batch = 1 + _BATCH // self.steps.actions.shape[1]
         for first in range(0, size, batch):
@@ -77,7 +77,7 @@ def probe_points() -> Floats:
     return (np.arange(_PROBES) + 0.5) / _PROBES
 
 
-def telling_points(law: Gibbs) -> Floats:
+def marginal_points(law: Gibbs) -> Floats:
     """An even grid, and the middles of the pieces where the actions differ most, however narrow."""
     land = law.landscape
     pieces = np.argsort(-np.diff(land.mass), kind="stable")[:32]
