@@ -2,6 +2,7 @@
 
 from continuum.measurement.check import check_sampler
 from continuum.measurement.estimates import Estimate, Measurement, measure
+from continuum.measurement.reference import Reference, reference_for
 from continuum.measurement.report import SamplerReport
 
-__all__ = ["Estimate", "Measurement", "SamplerReport", "check_sampler", "measure"]
+__all__ = ["Estimate", "Measurement", "Reference", "SamplerReport", "check_sampler", "measure", "reference_for"]

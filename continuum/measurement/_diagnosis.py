@@ -61,9 +61,11 @@ def _wrong_rate(energy: Floats, exact: Floats) -> Explanation:
     return Explanation(log_ratio, "loss", words, abs(change) * exact.std())
 
 
-def likeliest_cause(energy: Floats, exact: Floats) -> Explanation | None:
+def likeliest_cause(energy: Floats, exact: Floats, has_table: bool) -> Explanation | None:
     """What explains the ``energy`` of the draws best, given that of ``exact`` ones; None if nothing clearly does."""
-    best = max(_some_from_prior(energy), _wrong_rate(energy, exact))
+    best = _wrong_rate(energy - exact.mean(), exact - exact.mean())
+    if has_table:  # only then is the energy a density
+        best = max(_some_from_prior(energy), best)
     return best if best.words and best.log_ratio > _CLEAR else None
 
 

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from continuum.law import Gibbs
 from continuum.measurement._repeats import favourite_places, find_step, round_shifts
 from continuum.measurement._sample import Sample
 from finite.core.jit import Floats
 
-_LOSS_LEVELS = (0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1.0)  # as shares of exact draws
+_QUANTILES = (0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1.0)  # as shares of exact draws
 _SCORE_LEVELS = (-2.0, -1.2, -0.6, 0.0, 0.6, 1.2, 2.0)
 _REACH = 4  # columns of uniforms this far apart are multiplied
 _MOST_PAIRS = 64  # of actions at fixed tasks
@@ -38,6 +37,10 @@ def _loss_above(level: float, sample: Sample) -> Any:
 
 def _shifts_above(count: int, sample: Sample) -> Any:
     return sample.n_shifts > count
+
+
+def _statistic_above(name: str, level: float, sample: Sample) -> Any:
+    return sample.run_statistics[name] > level
 
 
 def _has_round_shift(step: float | None, sample: Sample) -> Any:
@@ -84,12 +87,12 @@ def _of_steps(drawn: Sample, exact: Sample) -> Iterator[Feature]:
     if high > low:
         yield Feature(partial(_scaled_loss, low, high, 1), 1, is_costly=False)
         yield Feature(partial(_scaled_loss, low, high, 2), 10, is_costly=False)
-    for level in np.unique(np.quantile(exact.energy, _LOSS_LEVELS)):
+    for level in np.unique(np.quantile(exact.energy, _QUANTILES)):
         yield Feature(partial(_loss_above, level), 30, is_costly=False)
     for count in np.unique(exact.n_shifts).tolist():
         yield Feature(partial(_shifts_above, count), 30, is_costly=False)
     yield Feature(partial(_shifts_above, int(exact.n_shifts.min()) - 1), 30, is_costly=False)
-    if isinstance(drawn.law, Gibbs):
+    if drawn.is_continuous:
         yield Feature(partial(_has_round_shift, find_step(drawn.steps.shifts)), 1, is_costly=False)
         yield Feature(partial(_shifts_at, favourite_places(drawn.steps)), 1, is_costly=False)
     yield from _odd_pairs(drawn, exact)
@@ -109,6 +112,13 @@ def _of_uniforms(width: int) -> Iterator[Feature]:
             yield Feature(partial(_score_above, column, level), 20 * width, is_costly=True)
 
 
+def _of_runs(exact: Sample) -> Iterator[Feature]:
+    for name, values in exact.run_statistics.items():
+        for level in np.unique(np.quantile(values, (0.0, *_QUANTILES))):
+            yield Feature(partial(_statistic_above, name, level), 60, is_costly=False)
+
+
 def candidate_features(drawn: Sample, exact: Sample) -> list[Feature]:
     """Features worth trying, chosen with the help of these draws and exact ones."""
-    return [*_of_steps(drawn, exact), *_of_uniforms(2 * drawn.steps.shifts.shape[1] + 1)]
+    others = _of_uniforms(2 * drawn.steps.shifts.shape[1] + 1) if drawn.has_table else _of_runs(exact)
+    return [*_of_steps(drawn, exact), *others]

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from continuum.measurement._classifier import fit_classifier
 from continuum.measurement._features import Feature, candidate_features
+from continuum.measurement._limits import lower_limit, upper_limit
 from continuum.measurement._sample import Sample
 from finite.core.jit import Floats
 
@@ -24,7 +24,7 @@ _EXACT_FOR_LEARNING = 4  # for each of those draws
 _EXACT_FOR_COUNTING = 60  # for each counted draw, where they are cheap
 _COSTLY_ENTRIES = 1_500_000  # exact draws times (m + 1)^2, where each needs its uniforms
 _CHEAP_ENTRIES = 2_500_000  # exact draws times (m + 1), where none does
-_RISK_FOR_EXACT = 0.12  # the share of the risk that is spent on the exact draws' count
+_RISK_FOR_EXACT = 0.12  # the least share of the risk that is spent on the exact draws' count
 _CUTS = (0.0, 0.5, 1.0, 2.0, 3.0)  # on the fitted log of (the sampler's density over the law's)
 
 
@@ -40,13 +40,19 @@ class _Event(NamedTuple):
         return int(np.count_nonzero(sums > self.level))
 
 
-def lower_limit(count: int, size: int, risk: float) -> float:
-    """Clopper and Pearson's: the chance behind ``count`` hits in ``size`` trials is lower with at most this risk."""
-    return float(special.betaincinv(count, size - count + 1, risk)) if count else 0.0
+class EventCounts(NamedTuple):
+    """How many of the draws under test hit an event, and how many reference draws do."""
 
+    hits: int
+    size: int
+    reference_hits: int
+    reference_size: int
 
-def upper_limit(count: int, size: int, risk: float) -> float:
-    return 1 - lower_limit(size - count, size, risk)
+    def gap_at_least(self, risk: float) -> float:
+        """A number that is above the difference between the two chances with at most this risk."""
+        share = max(_RISK_FOR_EXACT, self.size / (self.size + self.reference_size))
+        drawn = lower_limit(self.hits, self.size, risk * (1 - share))
+        return max(0.0, drawn - upper_limit(self.reference_hits, self.reference_size, risk * share))
 
 
 def _tabulate(features: list[Feature], sample: Sample) -> NDArray[Any]:
@@ -54,8 +60,7 @@ def _tabulate(features: list[Feature], sample: Sample) -> NDArray[Any]:
     return np.array([feature.of(sample) for feature in features], dtype=np.float32).T
 
 
-def _learn_event(drawn: Sample, n_counted: int, risk: float) -> _Event:
-    exact = drawn.exact(max(_EXACT_FOR_LEARNING * len(drawn), 500))
+def _learn_event(drawn: Sample, exact: Sample, n_counted: int, risk: float) -> _Event:
     features = candidate_features(drawn, exact)
     table = np.vstack([_tabulate(features, drawn), _tabulate(features, exact)])
     labels = np.append(np.ones(len(drawn)), np.zeros(len(exact)))
@@ -74,19 +79,22 @@ def _learn_event(drawn: Sample, n_counted: int, risk: float) -> _Event:
     return _Event([features[column] for column in fit.columns], fit.coefficients, level)
 
 
-def certified_distance(sample: Sample, risk: float = 0.05) -> float:
-    """A number that is above the total variation between independent draws and their law with at most this risk."""
+def count_event(sample: Sample, reference: Sample | None, risk: float) -> EventCounts:
+    """Learn an event, and count it. With no ``reference``, new exact draws are made from the law's table."""
     segments = sample.steps.actions.shape[1]
     n_learning = min(math.ceil(_LEARNING_SHARE * len(sample)), 1 + _LEARNING_ENTRIES // (2 * segments))
-    counted = sample.part(slice(n_learning, None))
-    event = _learn_event(sample.part(slice(n_learning)), len(counted), risk)
+    learning, counted = sample.part(slice(n_learning)), sample.part(slice(n_learning, None))
+    n_exact = max(_EXACT_FOR_LEARNING * n_learning, 500)
+    if reference is not None:
+        cut = max(1, n_learning * len(reference) // len(sample))  # a moved draw stays on the same side as its start
+        event = _learn_event(learning, reference.part(slice(min(cut, n_exact))), len(counted), risk)
+        rest = reference.part(slice(cut, None))
+        return EventCounts(event.count(counted), len(counted), event.count(rest), len(rest))
 
+    event = _learn_event(learning, sample.exact(n_exact), len(counted), risk)
     is_costly = any(feature.is_costly for feature in event.features)
     affordable = _COSTLY_ENTRIES // segments**2 if is_costly else _CHEAP_ENTRIES // segments
     wanted = (_EXACT_FOR_COUNTING // 4 if is_costly else _EXACT_FOR_COUNTING) * len(counted)
     n_exact = max(min(wanted, affordable), 2 * len(counted), 1000)
     exact_hits = sum(event.count(batch) for batch in sample.exact_batches(n_exact))
-
-    drawn_at_least = lower_limit(event.count(counted), len(counted), risk * (1 - _RISK_FOR_EXACT))
-    exact_at_most = upper_limit(exact_hits, n_exact, risk * _RISK_FOR_EXACT)
-    return max(0.0, drawn_at_least - exact_at_most)
+    return EventCounts(event.count(counted), len(counted), exact_hits, n_exact)

@@ -70,12 +70,12 @@ def normal_p(z: ArrayLike) -> Any:
     return 2 * special.ndtr(-np.abs(z))
 
 
-def at_least(count: Any, size: int, chance: Any) -> Any:
+def at_least(count: Any, size: Any, chance: Any) -> Any:
     """The chance of ``count`` or more successes in ``size`` trials."""
     return np.where(count > 0, special.bdtrc(np.maximum(count - 1, 0), size, chance), 1.0)
 
 
-def binomial_p(count: Any, size: int, chance: Any) -> Any:
+def binomial_p(count: Any, size: Any, chance: Any) -> Any:
     """Two-sided, for ``count`` successes in ``size`` trials."""
     return np.minimum(1.0, 2 * np.minimum(at_least(count, size, chance), special.bdtr(count, size, chance)))
 
@@ -144,10 +144,9 @@ def permutation_tails(values: ArrayLike, reference: ArrayLike) -> Tails:
     of the sum. The values are first rounded to a few grades, on a scale that does not depend on which is which.
     """
     rows = np.column_stack([values, reference]).astype(np.float64)
-    low, high = rows.min(), np.quantile(rows, 0.9995)
-    if high <= low:
-        high = max(rows.max(), low + 1)
-    grades = np.rint((np.minimum(rows, high) - low) / (high - low) * (_GRADES - 1)).astype(np.int64)
+    rows -= rows.min(axis=1, keepdims=True)  # only the differences within a row count, and they may be small
+    high = np.quantile(rows, 0.9995) or rows.max() or 1.0
+    grades = np.rint(np.minimum(rows, high) / high * (_GRADES - 1)).astype(np.int64)
     cells = grades + _GRADES * np.arange(len(rows))[:, None]
     counts = np.bincount(cells.ravel(), minlength=_GRADES * len(rows)).reshape(len(rows), _GRADES)
     return _tails_of_sum(counts / rows.shape[1], int(grades[:, 0].sum()))

@@ -22,6 +22,7 @@ _ROUND_GRIDS = (10**10, 2**33)  # these hold every coarser decimal and binary gr
 _FLOAT32_STEP = 2.0**-20  # a finer grid may be merely that of float32 numbers
 _MOST_STEPS_IN_GAP = 50
 _MANY = 5
+_WINDOW = 20  # neighbouring places over which their density is measured
 _FINEST = 10**7  # points of a grid that is recognised from its shifts
 
 
@@ -90,11 +91,25 @@ def _poisson_p(count: int, mean: float) -> float:
     return float(special.pdtrc(count - 1, mean)) if count else 1.0
 
 
+def _greatest_density(steps: Draws, law: Gibbs) -> float:
+    """About the most shifts of one draw per unit of tasks.
+
+    A shift that is moved by 1 / height changes the loss's factor by at most e. A constraint can crowd shifts further,
+    and then the distinct places of the draws show it.
+    """
+    size, m = steps.shifts.shape
+    density = m * (float(law.landscape.height.max()) + m)
+    places = np.unique(steps.shifts[steps.shifts < 1])
+    if law.prior.is_plain or len(places) < 2:
+        return density
+    window = min(_WINDOW, len(places) - 1)
+    return max(density, window / size / float((places[window:] - places[:-window]).min()))
+
+
 def repeated_shifts(steps: Draws, law: Gibbs) -> Outcome:
     """Count the draws that have a round shift, and those that share a shift with an earlier draw."""
     size, m = steps.shifts.shape
-    # A generous ceiling on shifts per unit of tasks: a shift moved by 1/height changes a weight by at most e.
-    density = 4 * m * (float(law.landscape.height.max()) + m)
+    density = 4 * _greatest_density(steps, law)
 
     n_round = int(np.count_nonzero(round_shifts(steps.shifts)))
     chance_of_round = 4 * _NEAR * (m * sum(_ROUND_GRIDS) + density)

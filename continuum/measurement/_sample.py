@@ -1,40 +1,56 @@
-"""What the tests and the certified bound read off a batch of step functions."""
+"""The statistics that the tests and the lower bound read off a batch of step functions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
 from continuum.law import Gibbs
-from continuum.law.grid_law import GridLaw
 from continuum.law.transform import choices_made
 from continuum.model.draws import Draws
 from continuum.samplers.exact import Exact
 from finite.core.jit import Floats, Ints
 
 _BATCH = 500_000  # segments of exact draws held at once
-_PROBES = 8  # tasks whose actions are looked at in pairs
+#: The tasks whose actions are looked at in pairs.
+PROBES = (np.arange(8) + 0.5) / 8
 
 
 class Sample:
-    """Simplified step functions, and facts about them under ``law``. Each fact is computed when it is first needed."""
+    """Simplified step functions, and their statistics. Each is computed when it is first needed.
 
-    def __init__(self, steps: Draws, law: Gibbs | GridLaw, rng: np.random.Generator) -> None:
-        self.steps, self.law, self.rng = steps, law, rng
+    Args:
+        law: A Gibbs with a piecewise-constant loss, or a GridLaw.
+        has_table: Whether its exact answers are those of the law under test.
+    """
+
+    def __init__(self, steps: Draws, law: Any, rng: np.random.Generator, has_table: bool = True) -> None:
+        self.steps, self.law, self.rng, self.has_table = steps, law, rng, has_table
 
     def __len__(self) -> int:
         return len(self.steps)
 
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the law lets a shift fall anywhere, and not only on a grid."""
+        return not hasattr(self.law, "grid")
+
     @cached_property
     def energy(self) -> Floats:
-        """``(size,)``: minus the log density, which is eta times the loss plus a constant."""
-        return -self.law.log_prob(self.steps)
+        """``(size,)``: eta times the loss, plus a constant. With a table it is minus the log density."""
+        return -self.law.log_prob(self.steps) if self.has_table else self.law.eta * self.law.loss.of(self.steps)
 
     @cached_property
     def n_shifts(self) -> Ints:
         return np.count_nonzero(self.steps.shifts < 1, axis=1)
+
+    @cached_property
+    def probed(self) -> Ints:
+        """``(size, 8)``: the actions at ``PROBES``."""
+        return self.steps.at(PROBES)
 
     @cached_property
     def uniforms(self) -> Floats:
@@ -51,30 +67,45 @@ class Sample:
         return np.where(self.made, special.ndtri(self.uniforms), 0.0)
 
     @cached_property
-    def probed(self) -> Ints:
-        """``(size, 8)``: the actions at ``probe_points()``."""
-        return self.steps.at(probe_points())
+    def run_statistics(self) -> dict[str, Floats]:
+        """What stands in for the uniforms where there is no table: ``(size,)`` numbers, by their name in a sentence."""
+        prior, lengths = self.law.prior, np.diff(self.steps.shifts, axis=1, prepend=0.0, append=1.0)
+        found = {
+            "the length of the shortest run": np.where(lengths > 0, lengths, 1.0).min(axis=1),
+            "the length of the longest run": lengths.max(axis=1),
+            "the length of the first run": lengths[:, 0],
+            "the length of the last run": lengths[np.arange(len(self)), self.n_shifts],
+            "the place of a typical shift": (self.steps.shifts % 1).sum(axis=1) / np.maximum(self.n_shifts, 1),
+            "the constraint's penalty": -prior.log_weight(self.steps),
+        }
+        for total, costs in zip(prior.budget_totals, prior.budget_costs):
+            found[f"the cost under the budget of {total:g}"] = np.sum(costs[self.steps.actions] * lengths, axis=1)
+        return found
+
+    def like(self, draws: Draws) -> "Sample":
+        """Other draws, under the same law."""
+        return Sample(draws.simplified(), self.law, self.rng, self.has_table)
 
     def part(self, rows: slice) -> "Sample":
-        return Sample(self.steps[rows], self.law, self.rng)
+        return Sample(self.steps[rows], self.law, self.rng, self.has_table)
 
     def exact(self, size: int) -> "Sample":
-        """The same for ``size`` new, exact draws from the law."""
-        if isinstance(self.law, Gibbs):
-            draws = Exact().sample(self.law, size, self.rng)
-        else:
-            draws = self.law.sample(size, self.rng)
-        return Sample(draws.simplified(), self.law, self.rng)
+        """``size`` new, exact draws from a law with a table."""
+        if self.is_continuous:
+            return self.like(Exact().sample(self.law, size, self.rng))
+        return self.like(self.law.sample(size, self.rng))
 
     def exact_batches(self, size: int) -> Iterator["Sample"]:
-        """``size`` exact draws, a few at a time."""
+        """The same, a few at a time."""
         batch = 1 + _BATCH // self.steps.actions.shape[1]
         for first in range(0, size, batch):
             yield self.exact(min(batch, size - first))
 
 
-def probe_points() -> Floats:
-    return (np.arange(_PROBES) + 0.5) / _PROBES
+def stacked(batches: Sequence[Draws]) -> Draws:
+    """The step functions of all these batches."""
+    shifts, actions = np.vstack([part.shifts for part in batches]), np.vstack([part.actions for part in batches])
+    return Draws.unchecked(shifts, actions, None)
 
 
 def marginal_points(law: Gibbs) -> Floats:

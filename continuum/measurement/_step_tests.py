@@ -1,12 +1,14 @@
-"""Tests on whole step functions: their loss, their number of shifts, and their actions at fixed tasks.
+"""Tests on whole step functions: their loss, their number of shifts, their runs, and their actions at fixed tasks.
 
-Where the law of a quantity has no formula, each draw is ranked among a few exact draws of its own. A right draw is as
-likely to take one place as another, so the ranks are independent uniforms, however few the exact draws are.
+Where the law of a statistic has no formula, each draw is compared with a few reference draws of its own. These are
+exact draws, or the draw itself after reversible moves. Either way a right draw is exchangeable with them: it is as
+likely to take one place among them as another. So the tests are exact, however few the reference draws are.
 """
 
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,38 +21,36 @@ from continuum.measurement._p_values import (
     binomial_p,
     permutation_tails,
     strongest,
+    strongest_of_equals,
     uniformity,
 )
-from continuum.measurement._sample import Sample, probe_points
+from continuum.measurement._sample import PROBES, Sample
 from continuum.model.draws import Draws
 from finite.core.jit import Floats, Ints
 
 _SEGMENTS = 300_000  # of exact draws, shared out among the draws under test
-_FEWEST_REFERENCES, _MOST_REFERENCES = 10, 100
+_FEWEST_REFERENCES, _MOST_REFERENCES = 10, 50
+_MOST_COUNTED = 20  # reference draws of each draw whose actions are counted
 _STRAY_SHARES = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.9])
 
 
 class ReferenceDraws(NamedTuple):
-    """Facts about K exact draws for each draw under test."""
+    """The statistics of K reference draws for each draw under test."""
 
     energy: Floats  # (size, K)
     n_shifts: Ints  # (size, K)
-    probed: Ints  # (some of them, 8)
+    probed: Ints  # (size, K, 8)
+
+    @classmethod
+    def of(cls, batches: Iterable[Sample], size: int) -> "ReferenceDraws":
+        """From ``size * K`` draws in all, of which the first K belong to the first draw under test."""
+        columns = map(np.concatenate, zip(*((batch.energy, batch.n_shifts, batch.probed) for batch in batches)))
+        return cls(*(values.reshape(size, -1, *values.shape[1:]) for values in columns))
 
 
-def draw_reference(sample: Sample) -> ReferenceDraws:
-    size = len(sample)
-    each = min(max(_SEGMENTS // sample.steps.actions.size, _FEWEST_REFERENCES), _MOST_REFERENCES)
-    energy, n_shifts = [], []
-    probed: list[Ints] = []
-    for batch in sample.exact_batches(size * each):
-        energy.append(batch.energy)
-        n_shifts.append(batch.n_shifts)
-        if not probed:
-            probed.append(batch.part(slice(20 * size)).probed)
-    return ReferenceDraws(
-        np.concatenate(energy).reshape(size, each), np.concatenate(n_shifts).reshape(size, each), probed[0]
-    )
+def count_of_references(sample: Sample) -> int:
+    """K, where exact draws are to be had freely."""
+    return min(max(_SEGMENTS // sample.steps.actions.size, _FEWEST_REFERENCES), _MOST_REFERENCES)
 
 
 def ranks(values: Floats | Ints, reference: Floats | Ints, rng: np.random.Generator) -> Floats:
@@ -59,6 +59,12 @@ def ranks(values: Floats | Ints, reference: Floats | Ints, rng: np.random.Genera
     tied = np.count_nonzero(reference == values[:, None], axis=1)
     places = below + rng.random(len(values)) * (tied + 1)
     return np.clip(places / (reference.shape[1] + 1), 2.0**-53, 1 - 2.0**-53)
+
+
+def pooled_ranks(values: Any) -> Floats:
+    """Each entry's place among all entries, in (0, 1). Equal ones share a place."""
+    ordered = np.sort(values, axis=None)
+    return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")) / (2 * ordered.size)
 
 
 def loss_of_draws(sample: Sample, reference: ReferenceDraws, loss_ranks: Floats) -> Outcome:
@@ -108,27 +114,66 @@ def actions_at_tasks(steps: Draws, points: Floats, chances: Floats) -> Outcome:
     return Outcome(min(1.0, p_values.size * float(p_values.min())), words, gaps[point, action])
 
 
-def actions_at_pairs_of_tasks(sample: Sample, reference: ReferenceDraws) -> Outcome:
-    """Count each pair of actions at each pair of tasks, in the draws and in exact ones.
+def runs_and_costs(sample: Sample, reference: Sample) -> Outcome:
+    """Rank tests on the level and the spread of each of the run statistics."""
+    outcomes = [Outcome(1.0, "the runs look right")]
+    for name, values in sample.run_statistics.items():
+        places = pooled_ranks(np.column_stack([values, reference.run_statistics[name].reshape(len(sample), -1)]))
+        if np.ptp(places):
+            for rows, low, high in (
+                (places, "is too low", "is too high"),
+                (np.abs(places - 0.5), "varies too little", "varies too much"),
+            ):
+                tails = permutation_tails(rows[:, 0], rows[:, 1:])
+                outcomes.append(tails.two_sided(f"{name} {low}", f"{name} {high}"))
+    return strongest_of_equals(outcomes[1:] or outcomes)
 
-    Given the two counts' sum, the draws' count is hypergeometric, and the binomial's tails bound its tails.
+
+def _oddest_count(codes: Ints, reference: Ints) -> tuple[float, int, int, str]:
+    """Of ``(size,)`` codes among ``(size, K)``: the least p-value, of how many, its code, and "often" or "seldom".
+
+    Given the codes in each row, a code's count is a sum of independent coins. The binomial with their mean chance has
+    the heavier tails (Hoeffding, 1956). Rows that lack the code, or hold nothing else, are no coins and are left out.
     """
-    size, points = len(sample), probe_points()
-    probed = np.vstack([sample.probed, reference.probed])
-    n = int(probed.max()) + 1
-    least, words, n_tests = math.inf, "", 0
-    for first, second in itertools.combinations(range(len(points)), 2):
-        codes = probed[:, first] * n + probed[:, second]
-        pairs, pooled = np.unique(codes, return_counts=True)
-        counts = np.bincount(np.searchsorted(pairs, codes[:size]), minlength=len(pairs))
-        p_values = binomial_p(counts, size, pooled / len(probed))
-        n_tests += len(pairs)
-        worst = p_values.argmin()
-        if p_values[worst] < least:
-            least = float(p_values[worst])
-            early, late = divmod(pairs[worst], n)
-            how = "often" if counts[worst] / size > pooled[worst] / len(probed) else "seldom"
-            words = (
-                f"action {early} at task {points[first]:g} goes with action {late} at task {points[second]:g} too {how}"
-            )
-    return Outcome(min(1.0, n_tests * least), words)
+    rows = np.sort(np.column_stack([codes, reference[:, :_MOST_COUNTED]]), axis=1)
+    are_mixed = rows[:, 0] != rows[:, -1]
+    if not are_mixed.any():
+        return math.inf, 0, 0, ""
+    rows = rows[are_mixed]
+    values, pooled = np.unique(rows, return_counts=True)
+    coins = np.bincount(np.searchsorted(values, rows[np.diff(rows, axis=1, prepend=-1) != 0]))
+    counts = np.bincount(np.searchsorted(values, codes[are_mixed]), minlength=len(values))
+    expected = pooled / rows.shape[1]
+    p_values = binomial_p(counts, coins, expected / coins)
+    worst = p_values.argmin()
+    return p_values[worst], len(values), values[worst], "often" if counts[worst] > expected[worst] else "seldom"
+
+
+def _oddest_of(found: list[tuple[float, int, str]]) -> Outcome:
+    """From the least p-value of each of several groups of tests, with the group's size and the words."""
+    least, _, words = min(found)
+    n_tests = sum(count for _, count, _ in found)
+    return Outcome(min(1.0, n_tests * float(least)), words) if n_tests else Outcome(1.0, "the actions look right")
+
+
+def actions_among_references(sample: Sample, reference: Sample, points: Floats) -> Outcome:
+    """As :func:`actions_at_tasks`, where the exact chances are not known."""
+    played, others = sample.steps.at(points), reference.steps.at(points).reshape(len(sample), -1, len(points))
+    found = []
+    for i, point in enumerate(points):
+        p_value, n_tests, action, how = _oddest_count(played[:, i], others[..., i])
+        found.append((p_value, n_tests, f"action {action} is played at task {point:.4g} too {how}"))
+    return _oddest_of(found)
+
+
+def actions_at_pairs_of_tasks(sample: Sample, reference: ReferenceDraws) -> Outcome:
+    """Count each pair of actions at each pair of tasks, in the draws and in their reference draws."""
+    played, others = sample.probed, reference.probed[:, :_MOST_COUNTED]
+    n = int(max(played.max(), others.max())) + 1
+    found = []
+    for i, j in itertools.combinations(range(len(PROBES)), 2):
+        codes = played[:, i] * n + played[:, j], others[..., i] * n + others[..., j]
+        p_value, n_tests, code, how = _oddest_count(*codes)
+        words = f"action {code // n} at task {PROBES[i]:g} goes with action {code % n} at task {PROBES[j]:g} too {how}"
+        found.append((p_value, n_tests, words))
+    return _oddest_of(found)

@@ -118,7 +118,7 @@ def links_between_choices(sample: Sample) -> Outcome:
     return strongest(*shared)
 
 
-def _likeness_to_neighbours(uniforms: Floats) -> Floats:
+def _serial_correlations(uniforms: Floats) -> Floats:
     """For each column, a standard normal that is large when every second row resembles the two around it.
 
     This is Student's test of a correlation. It is exact for right draws, and it is not set off by independent draws
@@ -135,15 +135,15 @@ def _likeness_to_neighbours(uniforms: Floats) -> Floats:
     return -np.sign(t) * special.ndtri(one_tail)
 
 
-def order_of_draws(sample: Sample, loss_ranks: Floats) -> Outcome:
+def order_of_draws(uniforms: Floats, loss_ranks: Floats) -> Outcome:
     """Whether a draw resembles its neighbours: in one choice, in all of them together, or in its loss."""
     words = "each draw depends on the one before it, as in a Markov chain, but draws must be independent"
-    if len(sample) < _FEWEST_FOR_ORDER:
+    if len(uniforms) < _FEWEST_FOR_ORDER:
         return Outcome(1.0, words)
-    choices = _likeness_to_neighbours(sample.uniforms)
+    choices = _serial_correlations(uniforms)
     p_values = (
         len(choices) * normal_p(choices).min(),
         normal_p(choices.sum() / math.sqrt(len(choices))),
-        normal_p(_likeness_to_neighbours(loss_ranks[:, None])[0]),
+        normal_p(_serial_correlations(loss_ranks[:, None])[0]),
     )
     return strongest_of_equals([Outcome(p_value, words) for p_value in p_values])

@@ -5,15 +5,19 @@ law. A proposal that reports a wrong density breaks the "if", and can then make 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from continuum.measurement._lower_bound import lower_limit
+from continuum.measurement._limits import lower_limit_of_mean, mean_exceeds_one
+from continuum.measurement.reference import NORMALIZER_RISK, Reference
+from continuum.measurement.report import Estimate
 from finite.core.jit import Floats
 
-_RISK = 1e-4  # of each reason being given for an honest filter
-_STAKES = np.array([0.01, 0.03, 0.1, 0.3, 0.9])
+_RISK = 0.05  # that tv_at_most is too low
+_DOUBT_RISK = 1e-4  # of each reason to doubt being given for an honest filter
+_STANDARD_ERRORS = 4.5  # of log W, that each reason allows for
 _STEADY = 0.5  # a standard deviation of log W_hat up to which its mean can be read off a sample
 _ADVICE = "check the proposal's density with check_proposal"
 
@@ -23,42 +27,44 @@ def shortfalls(errors: Floats) -> Floats:
     return -np.expm1(np.minimum(errors, 0))
 
 
-def _is_too_high(errors: Floats) -> bool:
-    """Stake a share of one's money on each W_hat / W in turn. That is fair if their mean is 1, whatever the tails."""
-    stakes = _STAKES[:, None]
-    log_wealth = np.logaddexp(np.log1p(-stakes), np.log(stakes) + errors).sum(axis=1)
-    return bool(special.logsumexp(log_wealth) - math.log(len(stakes)) > -math.log(_RISK))
+def _limit(errors: Floats, risk: float) -> float:
+    """An upper confidence limit for the mean of the shortfalls."""
+    return 1 - lower_limit_of_mean(np.minimum(errors, 0), risk)
 
 
-def _is_too_low(errors: Floats, tv_certified: float) -> bool:
+def distance_at_most(groups: Sequence[Floats], reference: Reference) -> float:
+    """A 95% upper limit on the total variation of the worst of several ``groups`` of runs, each given by log W_hat.
+
+    It is too low only if that one group's limit is, so the groups need not share the risk. Too high a W only raises it.
+    """
+    risk = _RISK - NORMALIZER_RISK * (not reference.has_table)
+    return max(_limit(runs - reference.log_normalizer_at_most, risk) for runs in groups)
+
+
+def _is_too_low(errors: Floats, lower: float) -> bool:
     """A low mean proves nothing by itself: an honest filter's may be made up by rare, huge estimates.
 
     But an honest filter that is steadily low is steadily missing that share of the law, and its draws show it.
     """
-    if errors.std() > _STEADY:
+    if not np.isfinite(errors).all() or errors.std() > _STEADY:
         return False
     missing = -math.expm1(min(special.logsumexp(errors) - math.log(len(errors)), 0.0))
-    return missing > 2 * tv_certified + 4 / math.sqrt(len(errors))
+    return missing > 2 * lower + 4 / math.sqrt(len(errors))
 
 
-def _highest_plausible(values: Floats) -> float:
-    """An upper confidence limit for the mean of numbers in [0, 1], taken as if each were 0 or 1."""
-    return 1 - lower_limit(math.floor(len(values) - values.sum()), len(values), _RISK)
-
-
-def reason_to_doubt(errors: Floats, tv_certified: float, from_marginals: float) -> str | None:
-    """Why the upper bound from these ``log W_hat - log W`` must be withheld, given two lower bounds; or None."""
+def reason_to_doubt(runs: Floats, log_normalizer: Estimate, lower: float) -> str | None:
+    """Why the upper bound from these log W_hat must be withheld, given a ``lower`` bound; or None."""
+    errors, slack = runs - log_normalizer.value, _STANDARD_ERRORS * log_normalizer.stderr
     log_mean = special.logsumexp(errors) - math.log(len(errors))
     ratio = f"{math.exp(log_mean):.3g}" if abs(log_mean) < 500 else f"exp({log_mean:.3g})"
-    if _is_too_high(errors):
+    if mean_exceeds_one(errors - slack, _DOUBT_RISK):
         return f"the estimates of W are biased: their mean is {ratio} times W; {_ADVICE}"
-    lower = max(tv_certified, from_marginals)
-    if lower > _highest_plausible(shortfalls(errors)):
+    if lower and lower > _limit(errors - slack, _DOUBT_RISK) + 1 / math.sqrt(len(errors)):
         return (
             f"the bounds cross: the estimates of W promise at most {shortfalls(errors).mean():.3g}, but the draws are "
             f"at least {lower:.3g} away, so the weights are biased; {_ADVICE}"
         )
-    if _is_too_low(errors, lower):
+    if _is_too_low(errors + slack, lower):
         return (
             f"the estimates of W look biased: they are steadily {ratio} times W, yet the draws miss no such share of "
             f"the law; {_ADVICE}"

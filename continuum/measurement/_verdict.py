@@ -1,27 +1,37 @@
-"""Running every test on one batch of draws, and joining the results into a report."""
+"""Running every test on a sampler's draws, and joining the results into a report."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from continuum.law import Gibbs
-from continuum.law.grid_law import GridLaw
 from continuum.law.transform import as_steps
 from continuum.measurement import _step_tests, _uniform_tests
 from continuum.measurement._diagnosis import likeliest_cause, problems_in_words
-from continuum.measurement._lower_bound import certified_distance, lower_limit
+from continuum.measurement._limits import lower_limit
+from continuum.measurement._lower_bound import count_event
 from continuum.measurement._p_values import Outcome
 from continuum.measurement._repeats import repeated_shifts
-from continuum.measurement._sample import Sample, marginal_points
-from continuum.measurement.report import Finding, SamplerReport
+from continuum.measurement._reversible import reversibly_moved
+from continuum.measurement._sample import Sample, marginal_points, stacked
+from continuum.measurement._step_tests import ReferenceDraws
+from continuum.measurement.reference import Reference, exact_reference
+from continuum.measurement.report import LEVEL, Finding, SamplerReport
 from continuum.model.draws import Draws
 from finite.core.jit import Floats
 
+#: The chance that ``tv_certified`` is too high.
+RISK = 0.05
+#: The name of the one test that is run if a draw is illegal.
+LEGALITY = "illegal draws"
 #: How the chance of a false alarm is shared out. Where several tests fail beyond doubt, they are listed in this order.
 _SHARES = {
+    LEGALITY: 1.0,
     "repeats and grids": 0.02,
     "loss": 0.35,
+    "runs and costs": 0.3,
     "places of shifts": 0.12,
     "choices of actions": 0.08,
     "number of shifts": 0.05,
@@ -31,27 +41,50 @@ _SHARES = {
     "stray draws": 0.08,
     "order of the draws": 0.03,
 }
+_BATCH_SHARE = 0.75  # of that chance; the single draws have the rest
+_RISKS = np.geomspace(1e-15, 1, 301)
 _BY_DESIGN = "its law is another than the ideal one, by design"
 
 
-def _run_tests(sample: Sample, reference: _step_tests.ReferenceDraws, points: Floats) -> dict[str, Outcome]:
-    steps, law = sample.steps, sample.law
-    loss_ranks = _step_tests.ranks(sample.energy, reference.energy, sample.rng)
-    found = {
-        "stray draws": _step_tests.stray_draws(sample, reference),
-        "loss": _step_tests.loss_of_draws(sample, reference, loss_ranks),
-        "choices of actions": _uniform_tests.choices_of_actions(sample),
-        "actions at one task": _step_tests.actions_at_tasks(steps, points, law.marginals(points)),
-        "order of the draws": _uniform_tests.order_of_draws(sample, loss_ranks),
-    }
-    if steps.shifts.shape[1] > 0:
-        found["places of shifts"] = _uniform_tests.places_of_shifts(sample)
-        found["number of shifts"] = _step_tests.number_of_shifts(sample, reference)
-        found["links between choices"] = _uniform_tests.links_between_choices(sample)
-        found["actions at two tasks"] = _step_tests.actions_at_pairs_of_tasks(sample, reference)
-        if isinstance(law, Gibbs):
-            found["repeats and grids"] = repeated_shifts(steps, law)
-    return found
+def _own_ranks(values: Floats, rng: np.random.Generator) -> Floats:
+    """Uniforms in the same order as ``values``. They are independent if those are, whatever their law."""
+    uniforms = np.empty(len(values))
+    uniforms[np.lexsort([rng.random(len(values)), values])] = np.sort(rng.random(len(values)))
+    return uniforms
+
+
+def _run_tests(sample: Sample, others: Sample | None, points: Floats) -> tuple[dict[str, Outcome], ReferenceDraws]:
+    """The reference draws are taken from ``others``, or with None made from the law's table."""
+    compared, each = sample, _step_tests.count_of_references(sample)
+    if others is not None:
+        compared = sample.part(slice(len(others)))
+        others = others.part(slice(len(compared) * min(each, len(others) // len(compared))))
+    reference = ReferenceDraws.of(
+        sample.exact_batches(len(sample) * each) if others is None else [others], len(compared)
+    )
+
+    steps, has_shifts = sample.steps, sample.steps.shifts.shape[1] > 0
+    loss_ranks = _step_tests.ranks(compared.energy, reference.energy, sample.rng)
+    found = {"loss": _step_tests.loss_of_draws(compared, reference, loss_ranks)}
+    if has_shifts:
+        found["number of shifts"] = _step_tests.number_of_shifts(compared, reference)
+        found["actions at two tasks"] = _step_tests.actions_at_pairs_of_tasks(compared, reference)
+        if sample.is_continuous:
+            found["repeats and grids"] = repeated_shifts(steps, sample.law)
+    if others is not None and not sample.has_table:
+        found["runs and costs"] = _step_tests.runs_and_costs(compared, others)
+        found["actions at one task"] = _step_tests.actions_among_references(compared, others, points)
+        uniforms = _own_ranks(sample.run_statistics["the length of the first run"], sample.rng)[:, None]
+    else:
+        found["stray draws"] = _step_tests.stray_draws(compared, reference)
+        found["choices of actions"] = _uniform_tests.choices_of_actions(sample)
+        found["actions at one task"] = _step_tests.actions_at_tasks(steps, points, sample.law.marginals(points))
+        if has_shifts:
+            found["places of shifts"] = _uniform_tests.places_of_shifts(sample)
+            found["links between choices"] = _uniform_tests.links_between_choices(sample)
+        uniforms = sample.uniforms
+    found["order of the draws"] = _uniform_tests.order_of_draws(uniforms, _own_ranks(sample.energy, sample.rng))
+    return found, reference
 
 
 def _report(size: int, found: dict[str, Outcome], uniforms: Floats | None) -> SamplerReport:
@@ -66,24 +99,65 @@ def _report(size: int, found: dict[str, Outcome], uniforms: Floats | None) -> Sa
     return SamplerReport(size, p_value, 0.0, problems_in_words(tests, found, None, 0.0), tests, uniforms)
 
 
-def _against(draws: Draws, law: Gibbs | GridLaw, ideal: Gibbs, rng: np.random.Generator, risk: float) -> SamplerReport:
-    sample = Sample(as_steps(draws, ideal.n_actions, ideal.max_shifts), law, rng)
-    n_impossible = int(np.count_nonzero(sample.energy == np.inf))
-    if n_impossible:
-        words = f"{n_impossible:,} of the {len(draws):,} draws are impossible under the law"
-        report = _report(len(draws), {"stray draws": Outcome(0.0, words)}, None)
-        return replace(report, tv_certified=lower_limit(n_impossible, len(draws), risk))
+def illegal_draws(steps: Draws, law: Gibbs) -> tuple[int, str]:
+    """How many of these step functions the law's constraint forbids, and the first of them in words."""
+    rows = np.flatnonzero(law.prior.log_weight(steps) == -np.inf)
+    if not len(rows):
+        return 0, ""
+    step = steps[int(rows[0])].simplified()
+    return len(rows), f"{step!r} breaks {law.prior.broken_part(step)!r}"
 
-    reference = _step_tests.draw_reference(sample)
-    found = _run_tests(sample, reference, marginal_points(ideal))
-    report = _report(len(draws), found, sample.uniforms)
+
+def _legality(sample: Sample, law: Gibbs, risk: float) -> SamplerReport | None:
+    """The report on draws of which some cannot be the law's at all; None if all can."""
+    count, example = illegal_draws(sample.steps, law)
+    words = f"are illegal: {example}"
+    if not count:
+        count, words = int(np.count_nonzero(sample.energy == np.inf)), "are impossible under the law"
+    if not count:
+        return None
+    report = _report(len(sample), {LEGALITY: Outcome(0.0, f"{count:,} of the {len(sample):,} draws {words}")}, None)
+    return replace(report, tv_certified=lower_limit(count, len(sample), risk))
+
+
+def judge(
+    draws: Draws, law: Gibbs, known: Reference, rng: np.random.Generator, risk: float = RISK, tolerance: float = 0.0
+) -> SamplerReport:
+    """Hold independent ``draws`` against what is ``known`` of ``law``.
+
+    ``risk`` is the chance that ``tv_certified`` may be too high. Draws that are promised only to within a total
+    variation of ``tolerance`` fail only if they break that promise.
+    """
+    sample = Sample(as_steps(draws, law.n_actions, law.max_shifts), known.law, rng, known.has_table)
+    if report := _legality(sample, law, risk):
+        return replace(report, route=known.route)
+    is_moved, notes = known.route == "moves", known.notes
+    given = reversibly_moved(known.law, sample.steps, rng) if is_moved else known.draws
+    others = None if given is None else sample.like(given)
+    if others is not None and len(others) < len(sample):
+        notes += (f"with only {len(others):,} reference draws, most tests could use only as many of the draws",)
+    found, reference = _run_tests(sample, others, marginal_points(known.law if sample.is_continuous else law))
+    report = _report(len(draws), found, sample.uniforms if known.has_table else None)
+    report = replace(report, notes=notes, route=known.route)
     if report.ok:
         return report
-    distance = certified_distance(sample, risk)
-    cause = likeliest_cause(sample.energy, reference.energy)
+
+    counts = count_event(sample, others, risk)
+    # The moved draws are no further from the law than their starts, so one of the two is at least half the gap away.
+    scale = 0.5 if is_moved else 1.0
+    if tolerance:
+        # Either all draws can be taken for exact ones, or an event shows a greater distance.
+        p_beyond = next((level for level in _RISKS if scale * counts.gap_at_least(level) > tolerance), 1.0)
+        p_value = min(1.0, max(report.p_value, 2 * min(report.p_value + len(draws) * tolerance, p_beyond)))
+        report = replace(report, p_value=p_value)
+        if report.ok:
+            note = f"the tests see a difference, but none is shown beyond the sampler's tolerance of {tolerance:g}"
+            return replace(report, problems=(), notes=(*notes, note))
+    distance = scale * counts.gap_at_least(risk)
+    cause = None if is_moved else likeliest_cause(sample.energy, reference.energy, known.has_table)
     report = replace(report, tv_certified=distance, problems=problems_in_words(report.tests, found, cause, distance))
     if distance and any("repeat" in words or "Markov" in words for words in report.problems):
-        return replace(report, notes=("tv_certified takes the draws to be independent, and these may not be",))
+        return replace(report, notes=(*notes, "tv_certified takes the draws to be independent, and these may not be"))
     return report
 
 
@@ -96,22 +170,86 @@ def _against_marginals(draws: Draws, law: Any, ideal: Gibbs) -> SamplerReport:
     return replace(report, notes=("only marginals were checked, since this law is neither a Gibbs nor a GridLaw",))
 
 
-def judge(draws: Draws, law: Gibbs, sampler: Any, rng: np.random.Generator, risk: float = 0.05) -> SamplerReport:
-    """Hold ``draws`` against ``law``, and against the own law of the ``sampler`` that made them, if it has one.
-
-    ``risk`` is the chance that ``tv_certified`` may be too high.
-    """
-    report = _against(draws, law, law, rng, risk)
-    own = sampler.own_law(law) if callable(getattr(sampler, "own_law", None)) else law
-    if own is law:
-        return report
-    if report.ok:
-        report = replace(report, notes=(*report.notes, f"{_BY_DESIGN}, though these draws do not show it"))
-    else:
-        report = replace(report, problems=(_BY_DESIGN, *report.problems))
-    if isinstance(own, Gibbs | GridLaw):
-        shape = own if isinstance(own, Gibbs) else law
-        return replace(report, own_law=_against(draws, own, shape, rng, risk))
+def _with_own_law(
+    report: SamplerReport, draws: Draws, law: Gibbs, own: Any, rng: np.random.Generator, risk: float
+) -> SamplerReport:
+    """``report``, with one more against the law that the sampler aims at by design."""
+    if hasattr(own, "prior"):
+        return replace(report, own_law=judge(draws, own, exact_reference(own, len(draws), rng), rng, risk))
+    if hasattr(own, "grid"):
+        return replace(report, own_law=judge(draws, law, Reference("table", own, True), rng, risk))
     if callable(getattr(own, "marginals", None)):
         return replace(report, own_law=_against_marginals(draws, own, law))
     return replace(report, notes=(*report.notes, "its own law has no marginals(points), so it could not be checked"))
+
+
+def joined(parts: Sequence[tuple[float, str, SamplerReport]]) -> SamplerReport:
+    """One report from several, each with its share of the false alarms and the words that lead into its problems."""
+    total = sum(share for share, _, _ in parts)
+    scaled = [(total / share, lead, report) for share, lead, report in parts]
+    factor, _, worst = min(scaled, key=lambda part: part[0] * part[2].p_value)
+    failed = [(lead, report) for times, lead, report in scaled if times * report.p_value <= LEVEL]
+    own_laws = [(share, lead, report.own_law) for share, lead, report in parts if report.own_law is not None]
+    return replace(
+        worst,
+        p_value=min(1.0, factor * worst.p_value),
+        tv_certified=max((report.tv_certified for _, report in failed), default=0.0),
+        problems=tuple(lead + words for lead, report in failed for words in report.problems),
+        tests=tuple(test._replace(p_value=min(1.0, factor * test.p_value)) for test in worst.tests),
+        own_law=joined(own_laws) if own_laws else None,
+        notes=tuple(dict.fromkeys(note for _, _, report in parts for note in report.notes)),
+    )
+
+
+def _batch_and_singles(batch: SamplerReport, singles: SamplerReport) -> SamplerReport:
+    """One report from both. Where both fail, the batch has more draws by which to name the faults."""
+    report = joined([(_BATCH_SHARE, "", batch), (1 - _BATCH_SHARE, "", singles)])
+    one_at_a_time = f"{singles.size:,} draws made one at a time (size=1), as a game asks for them"
+    if report.ok:
+        problems: tuple[str, ...] = ()
+    elif batch.ok:
+        problems = (f"the batch passes, but the {one_at_a_time}, fail", *singles.problems)
+    elif singles.ok:
+        fewer = "; a mild fault could hide in so few" * (singles.size < batch.size)
+        problems = (*batch.problems, f"only the batch fails, and not the {one_at_a_time}{fewer}")
+    elif singles.tv_certified > 2 * batch.tv_certified:
+        problems = (*batch.problems, f"the {one_at_a_time}, fail too, and by more: {singles.problems[0]}")
+    else:
+        problems = batch.problems
+    report = replace(report, size=batch.size, problems=problems, batch=batch, singles=singles)
+    if batch.own_law and singles.own_law:
+        return replace(report, own_law=_batch_and_singles(batch.own_law, singles.own_law))
+    return report
+
+
+def _tolerance(sampler: Any, law: Gibbs) -> float:
+    """The total variation that ``sampler`` was asked to allow itself, where it has proved that it keeps to it."""
+    if hasattr(sampler, "tolerance") and callable(getattr(sampler, "total_variation_bound", None)):
+        return float(sampler.total_variation_bound(law.n_actions, law.max_shifts) or 0.0)
+    return 0.0
+
+
+def judge_sampler(
+    batch: Draws,
+    singles: Sequence[Draws],
+    law: Gibbs,
+    known: Reference,
+    sampler: Any,
+    rng: np.random.Generator,
+    risk: float = RISK,
+) -> SamplerReport:
+    """Hold a ``batch`` and any ``singles`` against ``law``, and against the own law of their ``sampler``, if any."""
+    own = sampler.own_law(law) if callable(getattr(sampler, "own_law", None)) else law
+
+    def judge_part(draws: Draws, risk: float) -> SamplerReport:
+        report = judge(draws, law, known, rng, risk, _tolerance(sampler, law))
+        return report if own is law else _with_own_law(report, draws, law, own, rng, risk)
+
+    report = judge_part(batch, risk * _BATCH_SHARE if singles else risk)
+    if singles:
+        report = _batch_and_singles(report, judge_part(stacked(singles), risk * (1 - _BATCH_SHARE)))
+    if own is law:
+        return report
+    if report.ok:
+        return replace(report, notes=(*report.notes, f"{_BY_DESIGN}, though these draws do not show it"))
+    return replace(report, problems=(_BY_DESIGN, *report.problems))

@@ -2,27 +2,27 @@
 
 Samplers are usually compared with each other, because nobody knows the right answer. Here we do know it. The law turns
 right draws into independent uniform numbers, gives each draw's exact density, and can be sampled exactly. Ten tests
-look for departures from all that. They share a 1% chance of a false alarm, and each can say in words what it saw.
+look for departures from all that. They share a 1% chance of a false alarm, and each can say in words what it saw. A law
+with no table gets the tests that need only reference draws.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
 from continuum.measurement import _sources
-from continuum.measurement._verdict import judge
-from continuum.measurement.report import LEVEL, SamplerReport
+from continuum.measurement._verdict import RISK, joined, judge_sampler
+from continuum.measurement.clock import alone
+from continuum.measurement.reference import exact_reference
+from continuum.measurement.report import SamplerReport
 from continuum.model.draws import Draws, SamplingError
 from continuum.model.loss import PiecewiseConstant
-from continuum.samplers.base import checked_law, draw
+from continuum.samplers.base import checked_law
 from finite.core import checks
 from finite.core.streams import RngLike, generator, own_generator
-
-_RISK = 0.05  # that tv_certified is too high
 
 
 def built_in_laws() -> dict[str, Gibbs]:
@@ -50,21 +50,29 @@ def check_sampler(
     losses: Iterable[PiecewiseConstant] | None = None,
     rates: ArrayLike | None = None,
     made_by: Any = None,
+    reference: Any = None,
+    singles: int | None = None,
 ) -> SamplerReport:
     """Test whether a sampler's draws are independent and follow ``law``.
 
-    A right sampler fails with a chance of at most 1%, at any size. Passing shows only that a fault, if there is one,
-    is too small for this many draws to reveal.
+    It judges one batch, and draws that are made one at a time, as a game asks for them. A right sampler fails with a
+    chance of at most 1% in all, at any size. Passing shows only that a fault, if there is one, is too small for this
+    many draws to reveal.
 
     Args:
         sampler: A plain sampler, one that lives through a game, or ready Draws without weights.
         law: The ideal law. By default three built-in ones, from diffuse to sharp. Ready Draws need theirs.
-        size: The number of draws from each law. Ready Draws are all used.
+        size: The number of draws in the batch, for each law. Ready Draws are all used.
         rng: A seed or a generator.
         losses: For a living sampler, the loss of each round of the game that leads to ``law``. Each draw ends a replay
             of its own. By default the law's loss is cut into equal rounds. Other samplers do not depend on the game.
         rates: ``(len(losses) + 1,)``: eta after each number of rounds. By default the law's throughout.
-        made_by: For ready Draws, the sampler that made them. It is asked only for its ``own_law``.
+        made_by: For ready Draws, the sampler that made them. It is asked only for its ``own_law`` and ``tolerance``.
+        reference: For a law with no table: trusted, independent Draws; the same law with a table; or what
+            :func:`reference_for` returned. By default exact draws are made where they are affordable. Elsewhere the
+            test of reversible moves stands in, and the report says what that cannot find.
+        singles: The number of draws made one at a time, or 0 for none. By default a quarter of ``size``, but at least
+            500 or ``size``, whichever is less.
 
     Returns:
         A :class:`SamplerReport`, with ``ok``, ``p_value``, ``tv_certified`` and ``problems``.
@@ -73,53 +81,40 @@ def check_sampler(
     if isinstance(sampler, Draws):
         if law is None:
             raise ValueError("ready Draws need the law that they should follow: check_sampler(draws, law)")
-        # A generator of our own, since the draws may have been made from this very seed.
-        return judge(_sources.ready(sampler), checked_law(law), made_by, own_generator(random), _RISK)
+        draws, random = _sources.ready(sampler), own_generator(random)  # they may have been made from this very seed
+        known = exact_reference(checked_law(law), len(draws), random, reference)
+        return judge_sampler(draws, [], law, known, made_by, random)
     size = checks.whole("size", size, 2)
     if law is None and (losses is not None or rates is not None):
         raise ValueError("losses and rates need the law that they lead to: check_sampler(sampler, law, losses=...)")
+    if law is None and reference is not None:
+        raise ValueError("reference needs the law that it stands for: check_sampler(sampler, law, reference=...)")
     plain = _sources.as_plain_sampler(sampler, losses, rates)
-    if law is None:
-        report = _check_on_built_in_laws(plain, size, random)
-    else:
-        report = _check_on(checked_law(law), plain, size, random, _RISK)
+    n_singles = _sources.count_of_singles(plain, size, singles)
+
+    def check_on(law: Gibbs, risk: float) -> SamplerReport:
+        known = exact_reference(law, size, random, reference)
+        draws = _sources.batch(plain, law, size, random)
+        own = own_generator(random)
+        return judge_sampler(draws, _sources.single_draws(plain, law, n_singles, random), law, known, plain, own, risk)
+
+    with alone(), _sources.quiet_filters():
+        report = on_built_in_laws(check_on) if law is None else check_on(checked_law(law), RISK)
     return replace(report, notes=(*report.notes, *_sources.notes_on_replays(plain)))
 
 
-def _check_on(law: Gibbs, sampler: Any, size: int, rng: np.random.Generator, risk: float) -> SamplerReport:
-    with _sources.quiet_filters():
-        draws = _sources.independent(draw(sampler, law, size, rng))
-    return judge(draws, law, sampler, own_generator(rng), risk)
-
-
-def _check_on_built_in_laws(sampler: Any, size: int, rng: np.random.Generator) -> SamplerReport:
+def on_built_in_laws(check_on: Callable[[Gibbs, float], SamplerReport]) -> SamplerReport:
+    """One report from ``check_on(law, risk)`` on each law. They share the chance of a false alarm equally."""
     laws = built_in_laws()
     reports, refusals = {}, []
     for name, law in laws.items():
         try:
-            reports[name] = _check_on(law, sampler, size, rng, _RISK / len(laws))
+            reports[name] = check_on(law, RISK / len(laws))
         except SamplingError as error:
             refusals.append(f"the sampler gave up on the {name} law, which was left out: {error}")
     if not reports:
         raise SamplingError(f"no built-in law could be sampled, so pass one of your own; {refusals[0]}")
-    joined = _join(reports)
-    own_laws = {name: report.own_law for name, report in reports.items() if report.own_law is not None}
-    return replace(joined, own_law=_join(own_laws) if own_laws else None, notes=(*joined.notes, *refusals))
-
-
-def _join(reports: dict[str, SamplerReport]) -> SamplerReport:
-    """One report for several laws, which share the chance of a false alarm equally."""
-    count = len(reports)
-    worst = min(reports.values(), key=lambda report: report.p_value)
-    failed = {name: report for name, report in reports.items() if count * report.p_value <= LEVEL}
-    problems = [f"on the {name} law, {words}" for name, report in failed.items() for words in report.problems]
-    return SamplerReport(
-        size=worst.size,
-        p_value=min(1.0, count * worst.p_value),
-        tv_certified=max((report.tv_certified for report in failed.values()), default=0.0),
-        problems=tuple(problems),
-        tests=tuple(test._replace(p_value=min(1.0, count * test.p_value)) for test in worst.tests),
-        uniforms=worst.uniforms,
-        notes=tuple(dict.fromkeys(note for report in reports.values() for note in report.notes)),
-        laws=reports,
-    )
+    report = joined([(1.0, f"on the {name} law, ", report) for name, report in reports.items()])
+    own_laws = {name: each.own_law for name, each in reports.items() if each.own_law is not None}
+    own_law = report.own_law and replace(report.own_law, laws=own_laws)
+    return replace(report, own_law=own_law, notes=(*report.notes, *refusals), laws=reports)

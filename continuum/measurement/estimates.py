@@ -6,66 +6,60 @@ draws, but it can be bracketed. The draws themselves give a lower bound, and a f
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
-from continuum.measurement import _sources
-from continuum.measurement._sample import marginal_points
-from continuum.measurement._timing import Timed, timed_draws
-from continuum.measurement._upper_bound import reason_to_doubt, shortfalls
-from continuum.measurement._verdict import judge
-from continuum.measurement.report import shown
+from continuum.measurement import _errors, _sources
+from continuum.measurement._errors import Averager
+from continuum.measurement._sample import marginal_points, stacked
+from continuum.measurement._sources import Collected, Costed
+from continuum.measurement._upper_bound import distance_at_most, reason_to_doubt
+from continuum.measurement._verdict import LEGALITY, judge_sampler
+from continuum.measurement.clock import alone
+from continuum.measurement.reference import Reference, exact_reference, with_normalizer
+from continuum.measurement.report import Estimate, SamplerReport, shown
 from continuum.model.draws import Draws
-from continuum.model.loss import PiecewiseConstant
+from continuum.model.loss import Loss, PiecewiseConstant, any_loss
 from continuum.model.step import unit_points
 from continuum.samplers.base import checked_law
-from continuum.samplers.exact import Exact
 from finite.core import checks, html
-from finite.core.jit import Floats
 from finite.core.streams import RngLike, generator, own_generator
 
-_RESAMPLES = 100
-_ESTIMATES = (
-    "tv_upper", "tv_lower", "tv_floor", "loss_error", "log_normalizer_error", "log_normalizer_variance", "ess",
-    "seconds_per_draw", "seconds_first_draw",
+#: The fields of a Measurement that hold an Estimate of something about the sampler.
+ESTIMATES = (
+    "tv_upper", "tv_lower", "tv_floor", "loss_error", "log_normalizer_error", "log_normalizer_variance",
+    "log_normalizer_rmse", "ess", "seconds_per_draw", "seconds_first_draw",
 )  # fmt: skip
-
-
-class Estimate(NamedTuple):
-    """A Monte Carlo estimate and its standard error."""
-
-    value: float
-    stderr: float
-
-    def __str__(self) -> str:
-        return f"{self.value:.3g} ± {self.stderr:.2g}"
+_P_VALUES = ("p_value", "batch_p_value", "single_p_value")
+_NUMBERS = ("tv_certified", "tv_at_most", "dead_share", "evaluations", "evaluations_first_draw")
 
 
 @dataclass(frozen=True, repr=False)
 class Measurement:
-    """What :func:`measure` found. A field is None where it does not apply to the sampler."""
+    """What :func:`measure` found. A field is None where it does not apply, or where ``notes`` say why."""
 
     size: int
     #: The mean of ``(1 - W_hat / W)+``, which bounds total variation from above if the sampler is ``unbiased``.
+    #: It is an estimate of that bound, for the batch. Quote ``tv_at_most``.
     tv_upper: Estimate | None
     #: The largest total variation between drawn and ideal marginals at any point: a lower bound, plus noise.
-    tv_lower: Estimate
+    tv_lower: Estimate | None
     #: That noise: the same figure for as many exact draws.
-    tv_floor: Estimate
+    tv_floor: Estimate | None
     #: The mean loss of the draws, less the ideal law's.
-    loss_error: Estimate
-    #: The mean of ``log W_hat - log W``, and the variance of ``log W_hat``.
+    loss_error: Estimate | None
+    #: The mean of ``log W_hat - log W``, and the variance of ``log W_hat``, over the runs that did not die.
     log_normalizer_error: Estimate | None
     log_normalizer_variance: Estimate | None
     #: The mean, over runs, of a run's least effective sample size.
     ess: Estimate | None
     #: The time for a draw within a batch, once kernels are compiled and the law's tables built. For a living
-    #: sampler, this and the next are the time of a whole replay.
+    #: sampler, this and the next are the time of a whole replay. For one that learns, both include its training.
     seconds_per_draw: Estimate | None
     #: The time for one draw from a new law, with its tables: what a round of a game costs.
     seconds_first_draw: Estimate | None
@@ -74,7 +68,7 @@ class Measurement:
     p_value: float = math.nan
     tv_certified: float = math.nan
     problems: tuple[str, ...] = ()
-    #: Why there is no ``tv_upper``.
+    #: Why there is no ``tv_upper`` and no ``tv_at_most``.
     withheld: str | None = None
     #: The mean of each of the sampler's numeric diagnostics.
     diagnostics: Mapping[str, float] = field(default_factory=dict, hash=False)
@@ -82,23 +76,47 @@ class Measurement:
     own_law_p_value: float | None = None
     #: What was left out or assumed, and why.
     notes: tuple[str, ...] = ()
+    #: A 95% upper confidence limit on total variation, valid at any size. It covers the batch and the single draws.
+    tv_at_most: float | None = None
+    #: The number of draws that were made one at a time, and the p-values of the batch alone and of those alone.
+    singles: int = 0
+    batch_p_value: float | None = None
+    single_p_value: float | None = None
+    #: Where the reference draws came from: "table", "rejection", "thinning", "reference" (yours) or "moves".
+    route: str = "table"
+    #: The best known log W. With a table its standard error is 0.
+    log_normalizer: Estimate | None = None
+    #: ``log W_hat`` of each run behind the batch, ``-inf`` for one that died; and the share that died.
+    log_normalizers: tuple[float, ...] = ()
+    dead_share: float | None = None
+    #: The root mean square of ``log W_hat - log W``, over the runs that did not die.
+    log_normalizer_rmse: Estimate | None = None
+    #: The tasks at which a FunctionLoss was evaluated, for a draw within a batch and for one from a new law.
+    evaluations: float | None = None
+    evaluations_first_draw: float | None = None
+    #: How often a sampler that learns was trained afresh. The standard errors then include the trainings' variance.
+    trainings: int = 0
 
     def as_dict(self) -> dict[str, float]:
         """One flat row of numbers: ``name`` and ``name_stderr`` for each estimate, NaN where it does not apply."""
         row: dict[str, float] = {"size": self.size}
-        for name in _ESTIMATES:
+        for name in ESTIMATES:
             row[name], row[f"{name}_stderr"] = getattr(self, name) or (math.nan, math.nan)
-        return row | {"p_value": self.p_value, "tv_certified": self.tv_certified}
+        for name in (*_P_VALUES, *_NUMBERS, "singles", "trainings"):
+            row[name] = math.nan if getattr(self, name) is None else getattr(self, name)
+        return row
 
     def _rows(self) -> list[tuple[str, str]]:
-        p_values = {"p_value": self.p_value, "own_law_p_value": self.own_law_p_value}
-        rows = [(name, shown(value).removeprefix("= ")) for name, value in p_values.items() if value is not None]
-        rows.append(("tv_certified", f"{self.tv_certified:.3g}"))
-        rows += [(name, str(getattr(self, name))) for name in _ESTIMATES if getattr(self, name) is not None]
+        def present(*names: str) -> list[tuple[str, Any]]:
+            return [(name, getattr(self, name)) for name in names if getattr(self, name) is not None]
+
+        rows = [(name, shown(value).removeprefix("= ")) for name, value in present(*_P_VALUES, "own_law_p_value")]
+        rows += [(name, f"{value:.3g}") for name, value in present(*_NUMBERS) if value or name != "dead_share"]
+        rows += [(name, str(value)) for name, value in present(*ESTIMATES)]
         return rows + [(f"mean {name}", f"{value:.3g}") for name, value in self.diagnostics.items()]
 
     def _remarks(self) -> list[str]:
-        withheld = [f"no tv_upper: {self.withheld}"] if self.withheld else []
+        withheld = [f"no upper limit: {self.withheld}"] if self.withheld else []
         return [*self.problems, *withheld, *(f"note: {note}" for note in self.notes)]
 
     def __repr__(self) -> str:
@@ -111,59 +129,9 @@ class Measurement:
         return html.table(f"Measurement of {self.size:,} draws", self._rows(), self._remarks())
 
 
-def _mean(values: ArrayLike) -> Estimate:
-    sample = np.asarray(values, dtype=np.float64)
-    return Estimate(float(sample.mean()), float(sample.std(ddof=1) / math.sqrt(len(sample))))
-
-
-def _marginal_distance(draws: Draws, points: Floats, ideal: Floats, rng: np.random.Generator) -> Estimate:
-    """With the bootstrap's standard error."""
-    size, played = len(draws), draws.at(points)
-    weights = np.vstack(
-        [np.ones(size), *(np.bincount(rng.integers(size, size=size), minlength=size) for _ in range(_RESAMPLES))]
-    )
-    gaps = [np.abs(weights @ (played == k) / size - ideal[:, k]) for k in range(ideal.shape[1])]
-    distances = np.sum(gaps, axis=0).max(axis=1) / 2
-    return Estimate(float(distances[0]), float(distances[1:].std(ddof=1)))
-
-
-def _normalizer_errors(batches: list[Draws], law: Gibbs) -> Floats | None:
-    """``log W_hat - log W`` for each draw, if the sampler estimates W."""
-    estimates = [batch.log_normalizers for batch in batches if batch.log_normalizers is not None]
-    return np.concatenate(estimates) - law.log_normalizer if len(estimates) == len(batches) else None
-
-
-def _numbers(batches: list[Draws], name: str) -> list[Floats] | None:
-    """A diagnostic's values in each batch, if all give it as numbers."""
-    try:
-        values = [np.asarray(batch.diagnostics.get(name)) for batch in batches]
-    except ValueError:  # a ragged list
-        return None
-    are_numbers = all(value.dtype.kind in "biuf" and value.size for value in values)
-    return [value.astype(np.float64) for value in values] if are_numbers else None
-
-
-def _mean_diagnostics(batches: list[Draws]) -> dict[str, float]:
-    sizes = [len(batch) for batch in batches]
-    means = {}
-    for name in batches[0].diagnostics:
-        values = _numbers(batches, name)
-        if values is not None:
-            means[name] = float(np.average([value.mean() for value in values], weights=sizes))
-    return means
-
-
-def _least_ess(batches: list[Draws]) -> Estimate | None:
-    """The mean of each run's least effective sample size, if the diagnostic ``ess`` has a row for each run."""
-    values = _numbers(batches, "ess")
-    if values is None or any(value.size % len(batch) for value, batch in zip(values, batches)):
-        return None
-    return _mean(np.concatenate([value.reshape(len(batch), -1).min(axis=1) for value, batch in zip(values, batches)]))
-
-
-def _why_no_claim(sampler: Any, errors: Floats | None) -> str | None:
+def _why_no_claim(sampler: Any, draws: Sequence[Draws]) -> str | None:
     """Why the upper bound does not apply in the first place, or None."""
-    if errors is None:
+    if any(part.log_normalizers is None for part in draws):
         return "the draws come with no estimates of W"
     if sampler is None:
         return "ready Draws do not say whether their estimates of W are unbiased; pass made_by=sampler"
@@ -172,17 +140,104 @@ def _why_no_claim(sampler: Any, errors: Floats | None) -> str | None:
     return None
 
 
+def _why_no_bound(known: Reference, report: SamplerReport, runs: list[Any], from_marginals: float) -> str | None:
+    """Why a claimed upper bound must be withheld, or None. ``runs``: log W_hat of the batch, and of any singles."""
+    if any(test.name == LEGALITY for test in report.tests):
+        return "some draws are illegal, so the weights cannot be right"
+    if known.log_normalizer is None:
+        return known.normalizer_note
+    lower = [max((report.batch or report).tv_certified, from_marginals), (report.singles or report).tv_certified]
+    for lead, own_runs, own_lower in zip(("", "in single draws, "), runs, lower):
+        if reason := reason_to_doubt(own_runs, known.log_normalizer, 0.0 if report.ok else own_lower):
+            return lead + reason
+    return None
+
+
+def _costs(collected: Collected) -> dict[str, Any]:
+    """The fields for times and evaluations. How many first draws there are depends on the clock, but there are two."""
+    return {
+        "seconds_per_draw": _errors.mean_of_known([part.seconds for part in collected.batches]),
+        "seconds_first_draw": _errors.mean_of_known([part.seconds for part in collected.firsts]),
+        "evaluations": _errors.mean_evaluations(collected.batches),
+        "evaluations_first_draw": _errors.mean_evaluations(collected.firsts[:2]),
+    }
+
+
+def _measured(
+    collected: Collected,
+    sampler: Any,
+    law: Gibbs,
+    known: Reference,
+    loss: Any,
+    points: Any,
+    rng: np.random.Generator,
+) -> Measurement:
+    batches = [part.draws for part in collected.batches]
+    draws, was_drawn_here = stacked(batches), bool(collected.firsts)
+    trainings = len(batches) if was_drawn_here and _sources.learns(sampler) else 0
+    mean: Averager = _errors.mean_of_means if trainings else _errors.pooled_mean
+    report = judge_sampler(draws, collected.singles, law, known, sampler, rng)
+    lower, floor = _errors.marginal_distances(batches, bool(trainings), known, points, rng)
+    fields = _costs(collected) | {"tv_lower": lower, "tv_floor": floor, "ess": _errors.least_ess(batches, mean)}
+    fields |= dict.fromkeys(["tv_upper", "log_normalizer_error", "log_normalizer_variance"])
+    fields["loss_error"] = _errors.loss_error(batches, mean, known, loss)
+    notes = [*report.notes, *_sources.notes_on_replays(sampler)]
+
+    withheld = _why_no_claim(sampler, [*batches, *collected.singles])
+    if all(part.log_normalizers is not None for part in batches):
+        known = with_normalizer(known, law, len(draws), rng)
+        runs = [_sources.log_estimates(part) for part in batches]
+        fields |= _errors.normalizer_errors(runs, mean, known.log_normalizer)
+        notes += [known.normalizer_note] if known.normalizer_note and known.log_normalizer else []
+    if not withheld:
+        of_singles = [np.concatenate([*map(_sources.log_estimates, collected.singles)])] if collected.singles else []
+        beyond_noise = lower.value - floor.value - 4 * math.hypot(lower.stderr, floor.stderr) if lower and floor else 0
+        withheld = _why_no_bound(known, report, [np.concatenate(runs), *of_singles], beyond_noise)
+    if not withheld and known.log_normalizer:
+        groups = [*(runs if trainings else [np.concatenate(runs)]), *of_singles]
+        fields["tv_upper"] = _errors.mean_shortfall(runs, mean, known.log_normalizer)
+        fields["tv_at_most"] = max(distance_at_most(groups, known), report.tv_certified)
+        if trainings:
+            median = ", and so for the median training" * (trainings >= 5)
+            notes.append(f"tv_at_most holds for the worst of {trainings} trainings{median}; a rare one may be worse")
+
+    if left_out := [name for name in ("tv_lower", "tv_floor", "loss_error") if fields[name] is None]:
+        notes.append(f"left out, for want of a table or of enough exact draws: {', '.join(left_out)}")
+    if was_drawn_here and not (fields["seconds_per_draw"] and fields["seconds_first_draw"]):
+        notes.append("a time is withheld, since other threads of this process were at work meanwhile")
+    return Measurement(
+        size=len(draws),
+        p_value=report.p_value,
+        tv_certified=report.tv_certified,
+        problems=report.problems,
+        withheld=withheld,
+        diagnostics=_errors.mean_diagnostics(batches),
+        own_law_p_value=report.own_law and report.own_law.p_value,
+        notes=tuple(notes),
+        singles=len(collected.singles),
+        batch_p_value=(report.batch or report).p_value,
+        single_p_value=report.singles and report.singles.p_value,
+        route=known.route,
+        log_normalizer=known.log_normalizer,
+        trainings=trainings,
+        **fields,
+    )
+
+
 def measure(
     sampler: Any,
     law: Gibbs,
     size: int = 1000,
-    loss: PiecewiseConstant | None = None,
+    loss: Loss | None = None,
     points: ArrayLike | None = None,
     rng: RngLike = None,
     *,
     losses: Iterable[PiecewiseConstant] | None = None,
     rates: ArrayLike | None = None,
     made_by: Any = None,
+    reference: Any = None,
+    singles: int | None = None,
+    trainings: int = _sources.TRAININGS,
 ) -> Measurement:
     """Hold a sampler's draws against ``law``: the verdict, bounds on the distance, errors and times.
 
@@ -191,63 +246,35 @@ def measure(
     Args:
         sampler: A plain sampler, one that lives through a game, or ready Draws without weights.
         law: The ideal law.
-        size: The number of draws. Ready Draws are all used.
+        size: The number of draws in the batch. Ready Draws are all used.
         loss: The loss whose mean is compared, by default the law's own.
         points: The tasks at which marginals are compared.
         rng: A seed or a generator.
         losses: For a living sampler, the rounds of the game that is replayed, as in :func:`check_sampler`.
         rates: For a living sampler, eta after each number of rounds.
-        made_by: For ready Draws, the sampler that made them. It is asked only for ``unbiased`` and ``own_law``.
+        made_by: For ready Draws, the sampler that made them. It is asked only for its claims, such as ``unbiased``.
+        reference: For a law with no table, what to judge against, as in :func:`check_sampler`.
+        singles: The number of further draws that are made one at a time, as in :func:`check_sampler`.
+        trainings: How often a sampler with ``learns = True`` is trained afresh. The batch is shared among them.
 
     Returns:
         A :class:`Measurement`.
     """
-    random = generator(rng)
-    loss = checked_law(law).loss if loss is None else loss
-    where = marginal_points(checked_law(law)) if points is None else np.ravel(unit_points("points", points))
-    if not len(where):
+    random, trainings = generator(rng), checks.whole("trainings", trainings, 2)
+    size = len(_sources.ready(sampler)) if isinstance(sampler, Draws) else checks.whole("size", size, 2)
+    if points is not None and not len(points := np.ravel(unit_points("points", points))):
         raise ValueError("points must hold at least one task")
-    expected, ideal = law.expected_loss(loss), law.marginals(where)
-    if isinstance(sampler, Draws):
-        timed = Timed([_sources.ready(sampler)], [], [])
-        sampler = made_by
-    else:
-        sampler = _sources.as_plain_sampler(sampler, losses, rates)
-        timed = timed_draws(sampler, law, checks.whole("size", size, 2), random)
-    batches = timed.batches
-    draws = Draws(np.vstack([batch.shifts for batch in batches]), np.vstack([batch.actions for batch in batches]))
-    size = len(draws)
-
-    random = own_generator(random)  # ready Draws may have been made from this very seed
-    report = judge(draws, law, sampler, random)
-    lower = _marginal_distance(draws, where, ideal, random)
-    floor = _marginal_distance(Exact().sample(law, size, random), where, ideal, random)
-
-    errors = _normalizer_errors(batches, law)
-    withheld = _why_no_claim(sampler, errors)
-    upper = error = variance = None
-    if errors is not None:
-        error = _mean(errors)
-        variance = _mean((errors - errors.mean()) ** 2 * size / (size - 1))
-        beyond_noise = 0.0 if report.ok else lower.value - floor.value - 4 * math.hypot(lower.stderr, floor.stderr)
-        withheld = withheld or reason_to_doubt(errors, report.tv_certified, beyond_noise)
-        upper = None if withheld else _mean(shortfalls(errors))
-    return Measurement(
-        size=size,
-        tv_upper=upper,
-        tv_lower=lower,
-        tv_floor=floor,
-        loss_error=_mean(loss.of(draws) - expected),
-        log_normalizer_error=error,
-        log_normalizer_variance=variance,
-        ess=_least_ess(batches),
-        seconds_per_draw=_mean(timed.seconds_per_draw) if timed.seconds_per_draw else None,
-        seconds_first_draw=_mean(timed.seconds_first_draw) if timed.seconds_first_draw else None,
-        p_value=report.p_value,
-        tv_certified=report.tv_certified,
-        problems=report.problems,
-        withheld=withheld,
-        diagnostics=_mean_diagnostics(batches),
-        own_law_p_value=None if report.own_law is None else report.own_law.p_value,
-        notes=(*report.notes, *_sources.notes_on_replays(sampler)),
-    )
+    if loss is not None:
+        any_loss("loss", loss, checked_law(law).n_actions)
+    with alone(), _sources.quiet_filters():
+        known = exact_reference(checked_law(law), size, random, reference)
+        if isinstance(sampler, Draws):
+            collected, sampler = Collected([Costed(sampler)], [], []), made_by
+        else:
+            sampler = _sources.as_plain_sampler(sampler, losses, rates)
+            n_singles = _sources.count_of_singles(sampler, size, singles)
+            collected = _sources.collect(sampler, law, size, n_singles, trainings, random)
+        loss = (known.law if known.has_table else law).loss if loss is None else loss
+        points = marginal_points(known.law) if points is None else points
+        # A generator of our own, since ready Draws may have been made from this very seed.
+        return _measured(collected, sampler, law, known, loss, points, own_generator(random))

@@ -36,7 +36,7 @@ class WrongRate:
 
     def _wrong_law(self, law: Gibbs) -> Gibbs:
         eta = checked_law(law).eta * (1 + self.amount)
-        return law.cached(self, lambda: Gibbs(law.loss, law.max_shifts, eta))
+        return law.cached(self, lambda: law.replace(eta=eta))
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class OnGrid(_Share):
 
 @dataclass(frozen=True)
 class SomeFromPrior(_Share):
-    """Each draw comes from the prior with the chance ``amount``, and is exact otherwise."""
+    """Each draw ignores the loss, though not the constraint, with the chance ``amount``, and is exact otherwise."""
 
     amount: float = 0.03
 
@@ -72,8 +72,11 @@ class SomeFromPrior(_Share):
         random = generator(rng)
         draws = Exact().sample(law, size, random)
         strays = np.flatnonzero(random.random(len(draws)) < self.amount)
-        draws.shifts[strays] = np.sort(random.random((len(strays), law.max_shifts)), axis=1)
-        draws.actions[strays] = random.integers(law.n_actions, size=(len(strays), law.max_shifts + 1))
+        if law.prior.is_plain:
+            others = law.prior.sample(len(strays), random)
+        else:
+            others = WrongRate(-1).sample(law, len(strays), random)
+        draws.shifts[strays], draws.actions[strays] = others.shifts, others.actions
         return Draws(draws.shifts, draws.actions)
 
     def distance(self, law: Gibbs, size: int = 200_000, rng: RngLike = 0) -> float:
@@ -87,7 +90,7 @@ class WrongJoint(_Share):
 
     Take two exact draws. At each task, give the lower of their two actions to one new step function and the higher to
     another. The pair still plays the same two actions at every task, so one of them, picked by a coin, has the right
-    marginals. This is done with the chance ``amount``, and only where both keep to m shifts.
+    marginals. This is done with the chance ``amount``, and only where both are legal.
     """
 
     amount: float = 0.5
@@ -107,7 +110,7 @@ class WrongJoint(_Share):
         lower = Draws(shifts, np.minimum(*played)).simplified()
         higher = Draws(shifts, np.maximum(*played)).simplified()
 
-        are_legal = (lower.count_shifts() <= m) & (higher.count_shifts() <= m)
+        are_legal = np.isfinite(law.prior.log_weight(lower) + law.prior.log_weight(higher))
         spoilt = are_legal & (random.random(len(first)) < self.amount)
         heads = random.random(len(first)) < 0.5
         for rows, source in ((spoilt & heads, lower), (spoilt & ~heads, higher)):

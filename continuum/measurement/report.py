@@ -1,4 +1,4 @@
-"""What :func:`check_sampler` returns."""
+"""What the checks return."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,6 +17,16 @@ def shown(p_value: float) -> str:
     return "< 1e-12" if p_value < 1e-12 else f"= {p_value:.2g}"
 
 
+class Estimate(NamedTuple):
+    """A Monte Carlo estimate and its standard error."""
+
+    value: float
+    stderr: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.3g} ± {self.stderr:.2g}"
+
+
 class Finding(NamedTuple):
     """The result of one test."""
 
@@ -32,7 +42,7 @@ class Finding(NamedTuple):
 class SamplerReport:
     """The verdict on a sampler's draws."""
 
-    #: The number of draws, for each law.
+    #: The number of draws in the batch, for each law.
     size: int
     #: The chance that a right sampler would look at least this wrong, all tests and laws together.
     p_value: float
@@ -40,7 +50,7 @@ class SamplerReport:
     tv_certified: float
     #: The few clearest faults, in words. It is empty if and only if ``ok``.
     problems: tuple[str, ...]
-    #: Every test that was run. With the built-in laws, those of the law that went worst.
+    #: Every test that was run. Of several laws, and of the batch and the single draws, those that went worst.
     tests: tuple[Finding, ...]
     #: ``(size, 2m + 1)``: ``law.uniforms`` of the draws, for that same law. None if they could not be computed.
     uniforms: Floats | None
@@ -50,6 +60,11 @@ class SamplerReport:
     notes: tuple[str, ...] = ()
     #: With the built-in laws, each one's report by its name.
     laws: Mapping[str, "SamplerReport"] = field(default_factory=dict)
+    #: Where the reference draws came from: "table", "rejection", "thinning", "reference" (yours) or "moves".
+    route: str = "table"
+    #: The reports on the batch alone, and on the draws that were made one at a time alone, if both were judged.
+    batch: "SamplerReport | None" = None
+    singles: "SamplerReport | None" = None
 
     @property
     def ok(self) -> bool:
@@ -63,7 +78,8 @@ class SamplerReport:
         return tuple(choice_name(column) for column in range(width))
 
     def _headline(self) -> str:
-        drawn = f"{self.size:,} draws" + (f" from each of {len(self.laws)} laws" if self.laws else "")
+        drawn = f"{self.size:,} draws" + (f" and {self.singles.size:,} single ones" if self.singles else "")
+        drawn += f" from each of {len(self.laws)} laws" if self.laws else ""
         if self.ok:
             return f"passed: no fault found in {drawn} (p = {self.p_value:.2g})"
         distance = f"; total variation is at least {self.tv_certified:.3g}" if self.tv_certified else ""
@@ -77,7 +93,9 @@ class SamplerReport:
         return remarks
 
     def __repr__(self) -> str:
-        return "\n".join([f"SamplerReport: {self._headline()}", *(f"  - {remark}" for remark in self._remarks())])
+        return "\n".join(
+            [f"{type(self).__name__}: {self._headline()}", *(f"  - {remark}" for remark in self._remarks())]
+        )
 
     def _repr_html_(self) -> str:
         rows = [(test.name, f"p {shown(test.p_value)}") for test in self.tests]

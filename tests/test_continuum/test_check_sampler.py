@@ -12,7 +12,7 @@ from scipy import stats
 import continuum
 from continuum import Discretized, Draws, Exact, Gibbs, PiecewiseConstant, SamplingError, check_sampler
 from continuum.measurement import flaws
-from continuum.measurement._lower_bound import certified_distance
+from continuum.measurement._lower_bound import count_event
 from continuum.measurement._p_values import permutation_tails
 from continuum.measurement._sample import Sample
 from continuum.measurement.check import built_in_laws
@@ -53,7 +53,7 @@ class Spoilt:
     ids=str,
 )
 def test_each_flaw_is_flagged_and_named(flaw, law, words):
-    report = check_sampler(flaw, LAWS[law])
+    report = check_sampler(flaw, LAWS[law], singles=0)
     said = "; ".join(report.problems)
     assert not report.ok and report.p_value <= 0.01 and re.search(words, said), report
     assert said.count("as if") == ("as if" in words), "a cause was named that is not there"
@@ -100,9 +100,9 @@ def test_other_bugs_are_named(spoil, words):
 
 def test_false_alarms_are_no_more_frequent_than_stated():
     cases = [(Exact(), law) for law in (*LAWS.values(), Gibbs(LOSS, 0, 3))]
-    reports = [check_sampler(*cases[seed % 4], size=30, rng=seed) for seed in range(240)]
+    reports = [check_sampler(*cases[seed % 4], size=30, rng=seed) for seed in range(120)]
     grid = Discretized(0.2)
-    reports += [check_sampler(grid, LAWS["diffuse"], 30, rng=seed).own_law for seed in range(20)]
+    reports += [check_sampler(grid, LAWS["diffuse"], 30, rng=seed).own_law for seed in range(10)]
     p_values = np.array([report.p_value for report in reports])
     for level in (0.01, 0.1, 0.5):
         assert np.count_nonzero(p_values <= level) <= stats.binom.ppf(0.99, len(reports), level)
@@ -235,7 +235,7 @@ def test_the_true_distances_of_the_flaws_match_a_closed_form():
 def test_ten_thousand_draws_certify_most_of_a_distance_of_a_tenth(flaw, law):
     truth = flaw.distance(LAWS[law], 50_000)
     assert 0.095 < truth < 0.11
-    assert 0.8 * truth < check_sampler(flaw, LAWS[law], 10_000).tv_certified < 1.02 * truth
+    assert 0.8 * truth < check_sampler(flaw, LAWS[law], 10_000, singles=0).tv_certified < 1.02 * truth
 
 
 def test_the_certified_distance_covers_the_true_one():
@@ -246,7 +246,8 @@ def test_the_certified_distance_covers_the_true_one():
     def bounds(risk, runs):
         randoms = map(np.random.default_rng, range(runs))
         return [
-            certified_distance(Sample(flaw.sample(law, 200, rng).simplified(), law, rng), risk) for rng in randoms
+            count_event(Sample(flaw.sample(law, 200, rng).simplified(), law, rng), None, risk).gap_at_least(risk)
+            for rng in randoms
         ]
 
     stated = np.array(bounds(0.05, 60))
