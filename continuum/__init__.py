@@ -33,6 +33,7 @@ from continuum.samplers.replay import Replayed
 from continuum.samplers.resample_move import ResampleMove
 from continuum.samplers.smc import RESAMPLING_SCHEMES, SMC, DegeneracyWarning, Population
 from continuum.samplers.tempered import Tempered
+from continuum.samplers.thinning import Thinning
 from finite import Budget, Coherence, Escalation, MinLength, NoLegalVectorError
 from finite.core.moved import keep_working
 
@@ -42,8 +43,8 @@ __all__ = [
     "Hedge", "LivingSampler", "Loss", "Measurement", "Metropolis", "MinLength", "NoLegalVectorError", "NoTableError",
     "ParticleGibbs", "Past", "Penalty", "PiecewiseConstant", "Population", "Prior", "Proposal", "ProposalReport",
     "RESAMPLING_SCHEMES", "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError",
-    "SegmentPenalty", "StepFunction", "Tempered", "Transitions", "Uniform", "best", "check_proposal", "check_sampler",
-    "load", "measure", "move",
+    "SegmentPenalty", "StepFunction", "Tempered", "Thinning", "Transitions", "Uniform", "best", "check_proposal",
+    "check_sampler", "load", "measure", "move",
 ]  # fmt: skip
 
 keep_working(MOVED)

@@ -6,8 +6,9 @@ without changing it, anywhere before g. Summing over those, the weight of its po
 
     C[s, k](g) = sum_i (g / N)^i / i!  B[m - s - i, k](g).
 
-After shift s at g, action k has a chance in proportion to C[s, k](g). That action then lasts beyond e with the chance
-exp(Phi_k(g) - Phi_k(e)) C[s, k](e) / C[s, k](g). So where a sampler puts the shifts that change nothing plays no part.
+After shift s at g, action k has a chance in proportion to C[s, k](g), times the weight of that transition. It then
+lasts beyond e with the chance exp(Phi_k(g) - Phi_k(e)) C[s, k](e) / C[s, k](g). So where a sampler puts the shifts that
+change nothing plays no part.
 """
 
 import math
@@ -21,6 +22,7 @@ from continuum.law.series import EXPONENT, MANTISSA, Route, Sweep
 from continuum.law.transform import Odds, action_intervals
 from continuum.model.draws import Draws
 from continuum.model.loss import merge
+from continuum.model.prior import StepPrior
 from finite.core import wide
 from finite.core.jit import Floats, Ints, lean_kernel
 
@@ -48,14 +50,14 @@ def _log_futures(states: Floats, points: Floats, made: Ints, out: Floats, sum_m:
             out[p, k] = wide.log(sum_m[k], sum_e[k])
 
 
-def _states_at(land: Landscape, max_shifts: int, points: Floats) -> Iterator[tuple[slice, Floats]]:
+def _states_at(land: Landscape, prior: StepPrior, points: Floats) -> Iterator[tuple[slice, Floats]]:
     """Sweep from the right through ``points``, which fall. Yield a few of them at a time, with the states there."""
-    n = land.rates.shape[1]
+    rows, n = prior.max_shifts + 1, prior.n_actions
     breaks, piece, _ = merge(land.breaks, np.union1d(points, [0.0, 1.0]))
     route = Route(np.diff(breaks)[::-1].copy(), piece[::-1].copy(), np.zeros_like(piece))
-    sweep = Sweep(land, route, np.zeros((1, n)), max_shifts)
+    sweep = Sweep(land, route, np.zeros((1, n)), prior, backward=True)
     stops = len(piece) - np.searchsorted(breaks, points)
-    states = np.empty((1 + _BLOCK // (3 * (max_shifts + 1) * n), 3, max_shifts + 1, n))
+    states = np.empty((1 + _BLOCK // (3 * rows * n), 3, rows, n))
     done = 0
     while done < len(points):
         reached = sweep.advance(stops[done : done + len(states)], states)
@@ -79,8 +81,8 @@ def _drift(land: Landscape, points: Floats, actions: Ints) -> Floats:
     return -grown - (land.phi[piece, actions] + into * land.rates[piece, actions])
 
 
-def ideal_odds(land: Landscape, steps: Draws) -> Odds:
-    """The interval of every choice that simplified ``steps`` made. One sweep serves them all."""
+def ideal_odds(land: Landscape, prior: StepPrior, steps: Draws) -> Odds:
+    """The interval of every choice that simplified, legal ``steps`` made. One sweep serves them all."""
     size, m = steps.shifts.shape
     n = land.rates.shape[1]
     refuse_long_sweeps(land, m)
@@ -97,13 +99,15 @@ def ideal_odds(land: Landscape, steps: Draws) -> Odds:
     left = steps.actions[draw, earlier]
 
     on_entering, on_leaving = np.empty(len(points)), np.empty(len(points))
-    for part, states in _states_at(land, m, points):
+    for part, states in _states_at(land, prior, points):
         each = np.arange(len(states))
         on_leaving[part] = _futures(states, points[part], earlier[part])[each, left[part]]
         futures = _futures(states, points[part], segment[part])
         on_entering[part] = futures[each, entered[part]]
         shifted = np.flatnonzero(segment[part])
         futures[shifted, left[part][shifted]] = -np.inf  # a shift that counts cannot keep the action
+        if prior.transitions is not None:
+            futures[shifted] += prior.rules.log_transitions[left[part][shifted]]
         where = draw[part], segment[part]
         odds.actions.low[where], odds.actions.high[where] = action_intervals(futures, entered[part])
 

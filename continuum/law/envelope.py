@@ -194,3 +194,9 @@ def build_table(law: Gibbs, delta: float) -> Table:
         checkpoint()
         _sweep(land, table, front, first, min(first + stride, n_edges))
     return table
+
+
+def log_total(table: Table) -> float:
+    """The log of the prior's mean of the envelope's weight, in the landscape's terms."""
+    packed = table.total[-1, -1]
+    return math.log1p(packed % 1) + math.floor(packed) * math.log(2) + math.lgamma(table.total.shape[1])

@@ -7,6 +7,7 @@ import numpy as np
 from continuum.law import Gibbs
 from continuum.law.envelope import Table
 from continuum.law.landscape import Landscape, locate, pack, phi_at, ratio, unpack
+from continuum.model.rules import ROUNDING
 from finite.core import wide
 from finite.core.jit import Floats, Ints, helper
 from finite.core.streams import uniform
@@ -47,7 +48,7 @@ def last_below(weight: Floats, j: int, k: int, target: float, first: int, stop: 
 
 
 @helper
-def _action_at_edge(table: Table, c: int, j: int, u: float) -> int:
+def action_at_edge(table: Table, c: int, j: int, u: float) -> int:
     """The action at edge c of a path with j shifts so far, drawn in proportion to F by the uniform ``u``."""
     total_mant, total_expo = unpack(table.total[c, j])
     left = u * total_mant
@@ -96,11 +97,26 @@ def _shifts_in_cell(table: Table, c: int, j: int, u: float) -> int:
 
 
 @helper
-def attempt(land: Landscape, table: Table, stream: np.uint64, shifts: Floats, actions: Ints) -> tuple[np.uint64, bool]:
+def run_is_short(shifts: Floats, actions: Ints, j: int, min_length: float) -> bool:
+    """Whether shift j changes the action too near to the next change, or to an end. The path is known from there on."""
+    if actions[j] == actions[j + 1]:
+        return False
+    following = j + 1
+    while following < len(shifts) and actions[following] == actions[following + 1]:
+        following += 1
+    end = shifts[following] if following < len(shifts) else 1.0
+    return min(shifts[j], end - shifts[j]) < min_length - ROUNDING
+
+
+@helper
+def attempt(
+    land: Landscape, table: Table, stream: np.uint64, shifts: Floats, actions: Ints, min_length: float = 0.0
+) -> tuple[np.uint64, bool]:
     """Propose a step function into ``shifts`` and ``actions``. Return the random stream, and whether it is accepted.
 
     It is accepted if the loss that the envelope waived stays within an exponential allowance. That loss only grows
-    as the path is drawn, so the trial stops as soon as the allowance is spent.
+    as the path is drawn, so the trial stops as soon as the allowance is spent. It also stops, to save time, when it
+    notices a run under ``min_length``.
     """
     n_actions = table.weight.shape[2]
     c = len(table.edges) - 1  # the path is known from this edge on
@@ -109,11 +125,13 @@ def attempt(land: Landscape, table: Table, stream: np.uint64, shifts: Floats, ac
     allowance = -math.log(u)
     while True:
         stream, u = uniform(stream)
-        k = _action_at_edge(table, c, j, u)
+        k = action_at_edge(table, c, j, u)
         actions[j] = k
         if j < len(shifts):  # this action also runs from edge c to the next shift
             piece = locate(land.breaks, shifts[j], table.piece[c], table.piece[c + 1])
             allowance -= phi_at(land, piece, k, shifts[j]) - phi_at(land, table.piece[c], k, table.edges[c])
+            if min_length > 0.0 and run_is_short(shifts, actions, j, min_length):
+                return stream, False
         if j == 0 or allowance < 0.0:
             return stream, allowance >= 0.0
         stream, u = uniform(stream)

@@ -1,4 +1,4 @@
-"""Two sweeps that meet.
+"""The forward-backward algorithm: two sweeps that meet.
 
 A step function is a left part and a right part that agree on the action where they join. So one sweep from task 0 and
 one from task 1, multiplied where they meet, give the weight of every step function that plays a given action there.
@@ -13,6 +13,7 @@ import numpy as np
 from continuum.law.landscape import Landscape
 from continuum.law.series import EXPONENT, MANTISSA, MEAN, SHIFTS_IN_STEP, Route, Sweep
 from continuum.model.loss import merge
+from continuum.model.prior import StepPrior
 from finite.core import checks
 from finite.core.jit import Floats
 from finite.core.threads import spread
@@ -46,17 +47,17 @@ def refuse_long_sweeps(land: Landscape, max_shifts: int) -> None:
         )
 
 
-def meet(land: Landscape, max_shifts: int, grid: Floats, costs: Floats, points: Floats) -> Meeting:
+def meet(land: Landscape, prior: StepPrior, grid: Floats, costs: Floats, points: Floats) -> Meeting:
     """Sweep from both ends to ``points``, which are sorted members of ``grid``; ``costs`` live on its pieces."""
-    refuse_long_sweeps(land, max_shifts)
-    rows, n = max_shifts + 1, land.rates.shape[1]
+    refuse_long_sweeps(land, prior.max_shifts)
+    rows, n = prior.max_shifts + 1, prior.n_actions
     shape = (len(points), 3, rows, n)
     checks.fits(32 * math.prod(shape), f"{len(points):,} points of this law", "use fewer points or shifts")
     breaks, piece, other = merge(land.breaks, grid)
     widths = np.diff(breaks)
     rightward = Route(widths, piece, other)
     leftward = Route(widths[::-1].copy(), piece[::-1].copy(), other[::-1].copy())
-    sweeps = [Sweep(land, route, costs, max_shifts) for route in (rightward, leftward)]
+    sweeps = [Sweep(land, route, costs, prior, backward=route is leftward) for route in (rightward, leftward)]
     stretches_before = np.searchsorted(breaks, points)
     stops = [stretches_before, len(widths) - stretches_before[::-1]]
     states = np.empty((2, *shape))

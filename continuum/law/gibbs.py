@@ -307,9 +307,8 @@ class Gibbs:
 
     # Exact answers, for a law with a table
 
-    def _need_table(self, what: str) -> None:
-        if not self.prior.is_plain and self.has_table:
-            raise NotImplementedError("tables under a constraint")
+    def need_table(self, what: str) -> None:
+        """Raise :class:`NoTableError` unless the law :attr:`has_table`. The message starts with ``what``."""
         if not self.has_table:
             cause = repr(self.constraint) if self._loss.is_piecewise else "a loss that is known only by evaluation"
             sampler = "Exact() or SMC()" if self._loss.is_piecewise else "Thinning() or SMC()"
@@ -321,7 +320,7 @@ class Gibbs:
     @property
     def log_normalizer(self) -> float:
         """log W, where W is the prior mean of the constraint's weight times ``exp(-eta * loss)``."""
-        self._need_table("log_normalizer")
+        self.need_table("log_normalizer")
         return self.offset + self._log_mass
 
     @property
@@ -330,10 +329,10 @@ class Gibbs:
         return self.cached((Gibbs, "log mass"), self._sweep_for_log_mass)
 
     def _sweep_for_log_mass(self) -> float:
-        if not self.landscape.mass[-1]:
+        if self._prior.is_plain and not self.landscape.mass[-1]:
             return 0.0
         free = np.zeros((2, self.n_actions))
-        meeting = meet(self.landscape, self.max_shifts, _ENDS, free, _ENDS[1:2])
+        meeting = meet(self.landscape, self._prior, _ENDS, free, _ENDS[1:2])
         return float(meeting.log_mass[0])
 
     def marginals(self, points: ArrayLike) -> Floats:
@@ -345,12 +344,12 @@ class Gibbs:
         Returns:
             ``(len(points), N)``. Each row adds up to 1.
         """
-        self._need_table("marginals")
+        self.need_table("marginals")
         g = unit_points("points", points)
         distinct, where = np.unique(g, return_inverse=True)
         grid = np.union1d(distinct, _ENDS[::2])
         free = np.zeros((len(grid), self.n_actions))
-        chances = meet(self.landscape, self.max_shifts, grid, free, distinct).chances
+        chances = meet(self.landscape, self._prior, grid, free, distinct).chances
         return np.minimum(chances.sum(axis=1), 1.0)[where.reshape(g.shape)]
 
     def expected_loss(self, loss: Loss) -> float:
@@ -362,13 +361,13 @@ class Gibbs:
         Returns:
             A float.
         """
-        self._need_table("expected_loss")
+        self.need_table("expected_loss")
         loss = checked_loss("loss", loss, self.n_actions)
         grid, piece, _ = merge(loss.arrays.breaks, _ENDS)
         low = loss.arrays.values.min(axis=1)
         excess = loss.arrays.values - low[:, None]
         scale = excess.max() or 1.0
-        meeting = meet(self.landscape, self.max_shifts, grid, excess[piece] / scale, _ENDS[1:2])
+        meeting = meet(self.landscape, self._prior, grid, excess[piece] / scale, _ENDS[1:2])
         return float(np.diff(loss.arrays.breaks) @ low + scale * (meeting.chances * meeting.means).sum())
 
     def log_prob(self, draws: Draws | StepFunction) -> Any:
@@ -380,7 +379,7 @@ class Gibbs:
         Returns:
             ``(size,)``, or a float for a StepFunction. It is ``-inf`` for one that is illegal.
         """
-        self._need_table("log_prob")
+        self.need_table("log_prob")
         return self._log_weight_in_landscape(draws) - self._log_mass
 
     def uniforms(self, draws: Draws | StepFunction, rng: RngLike = 0) -> Floats:
@@ -396,9 +395,11 @@ class Gibbs:
         Returns:
             ``(size, 2m + 1)``, or ``(2m + 1,)`` for a StepFunction.
         """
-        self._need_table("uniforms")
+        self.need_table("uniforms")
         steps = as_steps(draws, self.n_actions, self.max_shifts)
-        values = to_uniforms(steps, ideal_odds(self.landscape, steps), generator(rng))
+        self._prior.refuse_illegal(steps, "draws hold")
+        with np.errstate(invalid="ignore"):  # a legal choice with no density, such as a shift on a break of Available
+            values = to_uniforms(steps, ideal_odds(self.landscape, self._prior, steps), generator(rng))
         return values[0] if isinstance(draws, StepFunction) else values
 
 

@@ -4,10 +4,12 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 import finite
+from continuum.model.draws import NoTableError
 from continuum.model.loss import PiecewiseConstant, checked_loss
+from continuum.model.prior import StepPrior
 from continuum.model.step import StepFunction, unit_points
 from finite.core import checks
 from finite.core.decimals import as_typed, widen
@@ -16,6 +18,27 @@ from finite.core.jit import Floats, Ints
 
 def checked_epsilon(epsilon: float) -> float:
     return checks.real("epsilon", widen(epsilon), 0, 1, above=True)
+
+
+def allowed_throughout(prior: StepPrior, edges: Floats) -> NDArray[np.bool_]:
+    """``(M, N)``: which actions are available on the whole of each stretch between ``edges``."""
+    piece = np.searchsorted(prior.rules.breaks[1:-1], edges[:-1], side="right")
+    return prior.rules.open_until[piece] >= edges[1:, None]
+
+
+def finite_space(prior: StepPrior, edges: Floats) -> finite.ActionSpace:
+    """The legal step functions that shift only at ``edges``, as vectors. A weight counts only where it is 0."""
+    if not prior.has_table:
+        raise NoTableError(f"{prior.constraint!r} has no table, so it cannot be played on a grid; use Hedge with SMC()")
+    constraint: finite.Constraint = finite.MaxShifts(prior.max_shifts)
+    if not prior.is_plain:
+        allowed, may_change = allowed_throughout(prior, edges).tolist(), (prior.change_weights > 0).tolist()
+
+        def step(last: int, task: int, action: int) -> int | None:
+            return action if allowed[task][action] and (last < 0 or may_change[last][action]) else None
+
+        constraint &= finite.Automaton(-1, step)
+    return finite.ActionSpace(len(edges) - 1, prior.n_actions, constraint)
 
 
 class Grid:

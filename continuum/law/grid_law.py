@@ -1,21 +1,26 @@
 """The law of the discretised forecaster (the paper's section 9.3), whose step functions shift only on a grid.
 
 With a grid there are finitely many step functions, so this is an ordinary finite law: each has a chance in proportion
-to ``exp(-eta * loss)``. It answers the same questions as the ideal law, so a sampler can be checked against it too.
+to ``exp(-eta * loss)``, times the constraint's weight. It answers the same questions as the ideal law, so a sampler can
+be checked against it too.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum.law.gibbs import Gibbs
-from continuum.law.grid import grid
+from continuum.law.grid import allowed_throughout, grid
+from continuum.law.grid_chain import GridChain
 from continuum.law.transform import Odds, action_intervals, as_steps, to_uniforms
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.step import StepFunction
+from finite import NoLegalVectorError
 from finite.core import checks
+from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike, generator
 
@@ -27,19 +32,37 @@ class GridLaw:
     """The law that :class:`Discretized` really draws from, with the ideal law's methods. All are exact.
 
     Args:
-        law: The ideal law whose loss, eta and number of shifts it shares.
+        law: The ideal law whose loss, eta, constraint and number of shifts it shares. It must have a table.
         epsilon: The width of a super-task.
         losses: ``(M, N)``, the law's loss over each of the M super-tasks, for a caller who has it already.
     """
 
     def __init__(self, law: Gibbs, epsilon: float, losses: Floats | None = None) -> None:
-        #: The super-tasks, and the finite law on their vectors of actions.
+        law.need_table("Discretized's law")
+        #: The super-tasks.
         self.grid = grid(epsilon, law.n_actions, law.max_shifts)
         self._losses = self.grid.losses(law.loss) if losses is None else losses
-        self._eta = law.eta
-        self.vectors = self.grid.space.gibbs(self._losses, law.eta)
-        #: The log of the mean of ``exp(-eta * loss)`` over the grid's step functions.
-        self.log_normalizer = self.vectors.log_normalizer - self.grid.space.log_count
+        self._eta, self._prior = law.eta, law.prior
+        #: The law on their vectors of actions.
+        self.vectors: Any
+        if law.prior.is_plain:
+            self.vectors = self.grid.space.gibbs(self._losses, law.eta)
+            log_total = self.vectors.log_normalizer
+        else:
+            energies = np.where(allowed_throughout(law.prior, self.grid.edges), self._energies, np.inf)
+            self.vectors = GridChain(energies, law.prior.change_weights, law.max_shifts)
+            log_total = self.vectors.log_normalizer - law.eta * float(self._losses.min(axis=1).sum())
+            if log_total == -np.inf:
+                raise NoLegalVectorError(
+                    f"no step function that shifts only at multiples of {epsilon:g} obeys {law.constraint!r}; "
+                    "lower epsilon"
+                )
+        #: The log of the mean, over the grid's step functions, of the constraint's weight times ``exp(-eta * loss)``.
+        self.log_normalizer = log_total - self.grid.space.log_count
+
+    @property
+    def _energies(self) -> Floats:
+        return self._eta * (self._losses - self._losses.min(axis=1, keepdims=True))
 
     def __repr__(self) -> str:
         return f"GridLaw({self.vectors!r})"
@@ -58,6 +81,7 @@ class GridLaw:
         shifts, actions = np.empty((size, m)), np.empty((size, m + 1), dtype=np.int64)
         batch = max(1, _BATCH // self.grid.space.n_tasks)
         for first in range(0, size, batch):
+            checkpoint()
             part = slice(first, first + batch)
             self.grid.write(self.vectors.sample(len(shifts[part]), random), shifts[part], actions[part])
         return Draws.unchecked(shifts, actions, None)
@@ -66,9 +90,9 @@ class GridLaw:
         """As :meth:`Gibbs.log_prob`, against the uniform law on the grid's step functions; ``-inf`` off the grid."""
         steps = as_steps(draws, self.grid.space.n_actions)
         loss = PiecewiseConstant(self.grid.edges, self._losses / np.diff(self.grid.edges)[:, None])
-        values = -self._eta * loss.of(steps) - self.log_normalizer
+        values = self._prior.log_weight(steps) - self._eta * loss.of(steps) - self.log_normalizer
         off_grid = (self._edge_indices(steps.shifts) < 0).any(axis=1)
-        values[off_grid | (steps.count_shifts() > self.grid.max_shifts)] = -np.inf
+        values[off_grid] = -np.inf
         return float(values[0]) if isinstance(draws, StepFunction) else values
 
     def uniforms(self, draws: Draws | StepFunction, rng: RngLike = 0) -> Floats:
@@ -79,6 +103,7 @@ class GridLaw:
             stray = float(steps.shifts[edges < 0][0])
             raise ValueError(f"draws must shift at multiples of {self.grid.epsilon:g}, but one shifts at {stray!r}")
         steps = Draws.unchecked(self.grid.edges[edges], steps.actions, None).simplified()
+        self._prior.refuse_illegal(steps, "draws hold")
         values = to_uniforms(steps, self._odds(self._edge_indices(steps.shifts), steps.actions), generator(rng))
         return values[0] if isinstance(draws, StepFunction) else values
 
@@ -92,21 +117,18 @@ class GridLaw:
         """The interval of every choice, for step functions whose shifts lie at these edges."""
         size, m = edges.shape
         count, n = self._losses.shape
-        energies = self._eta * (self._losses - self._losses.min(axis=1, keepdims=True))
-        phi = np.vstack([np.zeros(n), np.cumsum(energies, axis=0)])
+        phi = np.vstack([np.zeros(n), np.cumsum(self._energies, axis=0)])
         starts = np.column_stack([np.zeros(size, dtype=np.int64), edges])
         odds = Odds.blank(size, m)
-
-        # lasting[c, k]: the log weight of playing k from task 0 through super-task c, and then going on in any way
-        # with the shifts that segment j has left. The last segment has none.
-        lasting = np.tile(-phi[-1], (count, 1))
-        for j in range(m, -1, -1):
+        for j, lasting in zip(range(m, -1, -1), self._lasting(phi)):
             finishing = lasting + phi[:-1]  # the same from super-task c on
             rows = np.flatnonzero(starts[:, j] < count)
             start, action = starts[rows, j], actions[rows, j]
             choices = finishing[start]
             if j > 0:
                 choices[np.arange(len(rows)), actions[rows, j - 1]] = -np.inf
+                if self._prior.transitions is not None:
+                    choices += self._prior.rules.log_transitions[actions[rows, j - 1]]
             odds.actions.low[rows, j], odds.actions.high[rows, j] = action_intervals(choices, action)
             if j < m:
                 end = edges[rows, j]
@@ -114,9 +136,19 @@ class GridLaw:
                 passes = np.exp(lasting[np.minimum(end, count - 1), action] - lasting[start, action])
                 odds.shifts.low[rows, j] = 1 - reaches
                 odds.shifts.high[rows, j] = np.where(end < count, 1 - passes, 1.0)
-            shifting = _log_sum_of_others(finishing[1:]) - phi[1:-1]  # at each inner edge
-            lasting = np.logaddexp.accumulate(np.vstack([-phi[-1], shifting[::-1]]), axis=0)[::-1]
         return odds
+
+    def _lasting(self, phi: Floats) -> Iterator[Floats]:
+        """For each segment from the last to the first, ``(M, N)``: the log weight of playing k from task 0 through
+        super-task c, and then going on in any way with the shifts that the segment has left."""
+        if not self._prior.is_plain:
+            yield from (future - phi[:-1] for future in self.vectors.future.swapaxes(0, 1)[::-1])
+            return
+        lasting = np.tile(-phi[-1], (len(phi) - 1, 1))
+        while True:
+            yield lasting
+            shifting = _log_sum_of_others(lasting[1:] + phi[1:-1]) - phi[1:-1]  # at each inner edge
+            lasting = np.logaddexp.accumulate(np.vstack([-phi[-1], shifting[::-1]]), axis=0)[::-1]
 
 
 def _log_sum_of_others(logs: Floats) -> Floats:

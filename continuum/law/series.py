@@ -9,7 +9,7 @@ task moves on, such a path pays its action's loss, and paths with one shift fewe
 Over a short step the solution is a Taylor series. Adding the largest rate to the diagonal turns each decay into a
 growth, which leaves no negative term, so nothing cancels. Row j needs only the series of row j-1's total, its inflow.
 Every entry is a wide number, since one that lags far may yet win. Beside it runs ``mean[j, k]``, those paths' mean
-cost under a second loss: the derivative of the same series.
+cost under a second loss: the derivative of the same series. Under a constraint, ``constrained_series`` takes the step.
 """
 
 import math
@@ -17,7 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuum.law.constrained_series import Constrained, constrained, constrained_step
 from continuum.law.landscape import Landscape
+from continuum.law.transitions import prior_sources
+from continuum.model.prior import StepPrior
 from finite.core import lanes, wide
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, helper, lean_kernel
@@ -171,14 +174,15 @@ def _step(state: Floats, row: _Row, top: float, width: float, series: _Series) -
 
 
 @helper
-def _count_steps(width: float, height: float, rows: int, n: int) -> int:
+def _count_steps(width: float, height: float, rows: int, crowding: float) -> int:
     """Into how many equal steps a stretch is cut.
 
     A path that makes i shifts in one step can weigh exp(-i) of its row's total and still matter in the end, so i must
     stay in the hundreds. Shifts spread evenly over a stretch of constant loss. It holds at most m of them, and they
-    are at most N times as dense as those that change nothing, which lie evenly on [0, 1].
+    are at most ``crowding`` times as dense as those that change nothing, which lie evenly on [0, 1]. That is N, unless
+    a constraint forces them together.
     """
-    shifts = rows * min(1.0, n * width)
+    shifts = rows * min(1.0, crowding * width)
     return int(max(width * height / STEP, shifts / SHIFTS_IN_STEP)) + 1
 
 
@@ -193,6 +197,7 @@ def _advance(
     state: Floats,
     row: _Row,
     series: _Series,
+    constraint: Constrained | None,
 ) -> int:
     """Go on from ``place`` for one turn, or to the last stop. Return how many stops were copied to ``out``."""
     planes, rows, n = state.shape
@@ -208,13 +213,18 @@ def _advance(
             filled += 1
             continue
         piece = route.piece[i]
-        steps = _count_steps(route.widths[i], land.height[piece], rows, n)
+        steps = _count_steps(route.widths[i], land.height[piece], rows, float(n) if constraint is None else math.inf)
         width = route.widths[i] / steps
         for k in range(n):
             row.growth[k] = width * (land.height[piece] - land.rates[piece, k])
             row.cost[k] = width * costs[route.other[i], k]
         while place[_STEPS_DONE] < steps and work < _TURN:
-            work += groups * _step(state, row, width * land.height[piece], width, series)
+            if constraint is None:  # settled when the kernel is compiled
+                work += groups * _step(state, row, width * land.height[piece], width, series)
+            else:
+                work += groups * constrained_step(
+                    state, constraint, piece, width, row.growth, row.cost, series.reciprocal
+                )
             place[_STEPS_DONE] += 1
         if place[_STEPS_DONE] == steps:
             place[_STRETCH] += 1
@@ -226,11 +236,12 @@ class Sweep:
     """A walk along ``route``, taken in short turns so that Ctrl-C is heard between them.
 
     ``costs`` holds the rows of the second loss, in [0, 1]. Because decays were turned into growths, every weight is too
-    large by the exponential of the landscape's height integrated over the way so far.
+    large by the exponential of the landscape's height integrated over the way so far. A ``backward`` route runs from
+    task 1, and so meets each transition the other way round.
     """
 
-    def __init__(self, land: Landscape, route: Route, costs: Floats, max_shifts: int) -> None:
-        rows, n = max_shifts + 1, land.rates.shape[1]
+    def __init__(self, land: Landscape, route: Route, costs: Floats, prior: StepPrior, *, backward: bool) -> None:
+        rows, n = prior.max_shifts + 1, prior.n_actions
         self._way = land, route, costs
         self._place = np.zeros(2, dtype=np.int64)
         self._state = np.zeros((3, rows, n))
@@ -241,8 +252,12 @@ class Sweep:
         length = 2 * _TERMS + rows
         self._series = _Series(*np.zeros((5, length)))
         self._series.reciprocal[:] = 1 / np.arange(1, length + 1)
+        self._constraint = None
+        if not prior.is_plain:
+            sources, allowed = prior_sources(prior, backward=backward), prior.allowed_at(land.breaks[:-1])
+            self._constraint = constrained(sources, allowed, bool(costs.any()), length)
 
     def advance(self, stops: Ints, out: Floats) -> int:
         """Take one turn, copying to ``out[s]`` the state after ``stops[s]`` stretches. Return how many were reached."""
         checkpoint()
-        return _advance(*self._way, stops, out, self._place, self._state, self._row, self._series)
+        return _advance(*self._way, stops, out, self._place, self._state, self._row, self._series, self._constraint)

@@ -74,7 +74,7 @@ def to_uniforms(steps: Draws, odds: Odds, rng: np.random.Generator) -> Floats:
     for columns, (low, high) in ((values[:, 0::2], odds.actions), (values[:, 1::2], odds.shifts)):
         columns *= high - low
         columns += low
-    return np.clip(values, _EDGE, 1 - _EDGE)
+    return np.clip(np.nan_to_num(values, nan=1.0), _EDGE, 1 - _EDGE)
 
 
 def choices_made(steps: Draws) -> NDArray[np.bool_]:

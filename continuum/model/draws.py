@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from continuum.model.step import StepFunction, checked_steps, unit_points
 from finite.core import checks
-from finite.core.jit import Floats, Ints
+from finite.core.jit import Floats, Ints, lean_kernel
 
 
 class SamplingError(ValueError, RuntimeError):
@@ -17,6 +17,10 @@ class SamplingError(ValueError, RuntimeError):
 
 class NoTableError(ValueError):
     """The law has no table, so what was asked of it has no exact answer."""
+
+
+class IllegalDrawError(ValueError):
+    """A step function breaks the constraint of the law that it should follow."""
 
 
 def _checked_weights(weights: ArrayLike, size: int) -> Floats:
@@ -132,38 +136,36 @@ class Draws:
             segment += times[:, None] <= g
         return np.take_along_axis(self.actions, segment, axis=1)
 
-    def _changes(self) -> tuple[NDArray[np.bool_], Ints]:
-        """``(size, m)``: which shifts change the action; and ``(size,)``: the action that is played first."""
-        wide = np.diff(self.shifts, axis=1, prepend=0.0, append=1.0) > 0
-        first = self.actions[np.arange(len(self)), wide.argmax(axis=1)]
-        changes = np.empty(self.shifts.shape, dtype=np.bool_)
-        playing = first
-        for j in range(self.shifts.shape[1]):
-            changes[:, j] = wide[:, j + 1] & (self.actions[:, j + 1] != playing)
-            playing = np.where(changes[:, j], self.actions[:, j + 1], playing)
-        return changes, first
-
     def count_shifts(self) -> Ints:
         """``(size,)``: how many times each draw's action really changes."""
-        return np.count_nonzero(self._changes()[0], axis=1)
+        return np.count_nonzero(self.simplified().shifts < 1, axis=1)
 
     def simplified(self) -> "Draws":
         """The same step functions in arrays of the same shape, with each shift that changes nothing moved to 1."""
-        changes, first = self._changes()
-        shifts = np.ones_like(self.shifts)
-        actions = np.empty_like(self.actions)
-        actions[:, 0] = first
-        made = np.zeros(len(self), dtype=np.int64)
-        for j in range(shifts.shape[1]):
-            rows = np.flatnonzero(changes[:, j])
-            shifts[rows, made[rows]] = self.shifts[rows, j]
-            made[rows] += 1
-            actions[rows, made[rows]] = self.actions[rows, j + 1]
-        for j in range(shifts.shape[1]):
-            actions[:, j + 1] = np.where(made > j, actions[:, j + 1], actions[:, j])
+        shifts, actions = np.array(self.shifts, np.float64, order="C"), np.array(self.actions, np.int64, order="C")
+        if actions.shape != (len(shifts), shifts.shape[1] + 1):  # the kernel trusts this
+            checked_steps(shifts, actions, 2)
+        _simplify(shifts, actions)
         simple = Draws.unchecked(shifts, actions, self.log_normalizers, weights=self.weights)
         simple.diagnostics = dict(self.diagnostics)
         return simple
+
+
+@lean_kernel
+def _simplify(shifts: Floats, actions: Ints) -> None:
+    size, m = shifts.shape
+    for i in range(size):
+        runs, start = 0, 0.0
+        for j in range(m + 1):
+            end = shifts[i, j] if j < m else 1.0
+            if end > start and (runs == 0 or actions[i, j] != actions[i, runs - 1]):
+                actions[i, runs] = actions[i, j]
+                if runs:
+                    shifts[i, runs - 1] = start
+                runs += 1
+            start = end
+        for j in range(max(runs, 1), m + 1):
+            shifts[i, j - 1], actions[i, j] = 1.0, actions[i, j - 1]
 
 
 def as_draws(draws: Draws | StepFunction, n_actions: int) -> Draws:

@@ -9,10 +9,10 @@ from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from continuum.model.constraints import Available, Penalty, SegmentPenalty, Transitions
-from continuum.model.draws import Draws, as_draws
+from continuum.model.draws import Draws, IllegalDrawError, as_draws
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.rules import ACTION, PREVIOUS, RUN_START, SPENT, Rules, build_rules, extend_rows, fill_log_weights
 from continuum.model.search import search
@@ -164,6 +164,16 @@ class StepPrior:
         return bool(self._penalties)
 
     @cached_property
+    def change_weights(self) -> Floats:
+        """``(N, N)``: :attr:`transitions`, or ones where there are none."""
+        checks.fits(40 * self.n_actions**2, f"a constraint on {self.n_actions:,} actions", "use fewer")
+        return np.ones((self.n_actions, self.n_actions)) if self.transitions is None else self.transitions
+
+    def allowed_at(self, points: Floats) -> NDArray[np.bool_]:
+        """``(len(points), N)``: which actions are available at each task."""
+        return self.available.at(points) if self.available else np.ones((len(points), self.n_actions), dtype=np.bool_)
+
+    @cached_property
     def with_table(self) -> "StepPrior":
         """This prior under only those parts of its constraint that fit a table."""
         return StepPrior(self.n_actions, self.max_shifts, self.table_constraint, self.action_values)
@@ -248,17 +258,28 @@ class StepPrior:
                 return part
         return None
 
+    def refuse_illegal(self, draws: Draws, lead: str) -> None:
+        """Raise, with a message that starts with ``lead``, if a draw of positive weight breaks the constraint."""
+        if not self.is_plain:
+            illegal = (self.log_weight(draws) == -np.inf) & (True if draws.weights is None else draws.weights > 0)
+            if illegal.any():
+                step = draws[int(illegal.argmax())].simplified()
+                raise IllegalDrawError(f"{lead} {step!r}, which {self.broken_part(step)!r} forbids")
+
     def log_penalty(self, draws: Draws) -> Floats:
         """``(size,)``: the part of :meth:`log_weight` that comes from users' functions."""
-        log_weights = self.log_whole_penalty(draws)
-        if self._segment_penalties:
-            steps = draws.simplified()
-            edges = np.pad(steps.shifts, ((0, 0), (1, 1)), constant_values=(0.0, 1.0))
-            row, j = np.nonzero(edges[:, :-1] < 1)
-            previous = np.where(j > 0, steps.actions[row, j - 1], -1)
-            penalties = self._of_runs(previous, steps.actions[row, j], edges[row, j], edges[row, j + 1])
-            log_weights -= np.bincount(row, penalties, len(steps))
-        return log_weights
+        return self.log_whole_penalty(draws) + self.log_segment_penalty(draws)
+
+    def log_segment_penalty(self, draws: Draws) -> Floats:
+        """``(size,)``: the part of :meth:`log_weight` that comes from ``SegmentPenalty``."""
+        if not self._segment_penalties:
+            return np.zeros(len(draws))
+        steps, edges = draws.simplified(), np.ones((len(draws), draws.shifts.shape[1] + 2))
+        edges[:, 0], edges[:, 1:-1] = 0.0, steps.shifts
+        row, j = np.nonzero(edges[:, :-1] < 1)
+        previous = np.where(j > 0, steps.actions[row, j - 1], -1)
+        penalties = self._of_runs(previous, steps.actions[row, j], edges[row, j], edges[row, j + 1])
+        return 0.0 - np.bincount(row, penalties, len(steps))
 
     def log_whole_penalty(self, draws: Draws) -> Floats:
         """``(size,)``: the part of :meth:`log_weight` that comes from ``Penalty``, which :meth:`extend` leaves out."""

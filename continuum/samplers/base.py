@@ -23,10 +23,6 @@ State: TypeAlias = dict[str, Any]
 _LIVING_METHODS = ("init", "advance", "current")
 
 
-class IllegalDrawError(ValueError):
-    """A sampler returned a step function that the law's constraint forbids."""
-
-
 class Sampler(Protocol):
     """Any object with this method is a sampler. Two optional attributes say what may be claimed for it.
 
@@ -150,11 +146,8 @@ def checked_draws(
         raise ValueError(f"{source} must return shifts of shape {shape}, got {draws.shifts.shape}")
     if len(draws) and draws.actions.max() >= law.n_actions:
         raise ValueError(f"{source} must return actions 0..{law.n_actions - 1}, got {draws.actions.max()}")
-    if not (allow_illegal or law.prior.is_plain):
-        illegal = (law.prior.log_weight(draws) == -np.inf) & (True if draws.weights is None else draws.weights > 0)
-        if illegal.any():
-            step = draws[int(illegal.argmax())].simplified()
-            raise IllegalDrawError(f"{source} returned {step!r}, which {law.prior.broken_part(step)!r} forbids")
+    if not allow_illegal:
+        law.prior.refuse_illegal(draws, f"{source} returned")
     return draws
 
 

@@ -6,20 +6,28 @@ The price is that the best step function may shift elsewhere: moving each of its
 most ``m epsilon / 2`` in a round.
 """
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 from continuum.law import Gibbs
-from continuum.law.grid import checked_epsilon, grid
+from continuum.law.grid import checked_epsilon, finite_space, grid
 from continuum.law.grid_law import GridLaw
 from continuum.model.draws import Draws
-from continuum.model.loss import PiecewiseConstant
+from continuum.model.loss import PiecewiseConstant, zero_loss
+from continuum.model.prior import StepPrior
 from continuum.samplers.base import allocate, checked_law
 from finite import bounds
-from finite.core.interrupts import checkpoint
-from finite.core.streams import RngLike, generator
+from finite.core.streams import RngLike
 
-_BATCH = 4_000_000  # entries of drawn vectors held at once
+
+@lru_cache(maxsize=8)
+def _constrained_complexity(epsilon: float, prior: StepPrior) -> float:
+    """The log of the legal vectors' total weight, over the least weight that one can have."""
+    sizes, weights = (zero_loss(prior.n_actions), prior.max_shifts), prior.change_weights
+    at_zero = GridLaw(Gibbs(*sizes, 0, constraint=prior.constraint, action_values=prior.action_values), epsilon)
+    return at_zero.vectors.log_normalizer - prior.max_shifts * math.log(weights[weights > 0].min())
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Discretized:
     """Exact draws from the finite law on super-tasks of width ``epsilon``, at the law's own eta.
 
     Its prior is uniform on the grid's step functions, so it does not approach the ideal law as epsilon shrinks; it has
-    a regret bound of its own. Diagnostics: ``super_tasks``.
+    a regret bound of its own. It takes the constraints that fit a table. Diagnostics: ``super_tasks``.
 
     Args:
         epsilon: The width of a super-task, in (0, 1]. If ``1 / epsilon`` is not whole, the last one is shorter.
@@ -44,7 +52,7 @@ class Discretized:
         return checked_law(law).cached((GridLaw, self.epsilon), lambda: self._build(law))
 
     def _build(self, law: Gibbs) -> GridLaw:
-        law.log_normalizer if not law.prior.is_plain else None  # noqa: B018
+        law.need_table("Discretized's law")
         edges = grid(self.epsilon, law.n_actions, law.max_shifts).edges
         integrals = law.running.integral(edges)  # only the edges matter, so the game's breaks need no merging
         return GridLaw(law, self.epsilon, integrals[1:] - integrals[:-1])
@@ -53,24 +61,42 @@ class Discretized:
         """Says that this sampler aims at another law than the ideal one, by design."""
         return self.grid_law(law)
 
-    def own_complexity(self, n_actions: int, max_shifts: int) -> float:
-        """The log of the number of step functions on the grid."""
-        return grid(self.epsilon, n_actions, max_shifts).space.log_count
+    def own_complexity(self, n_actions: int, max_shifts: int, law: Gibbs | None = None) -> float:
+        """The log of the number of step functions on the grid. Under the constraint of ``law`` it is a bound on minus
+        the log of any legal one's chance at eta = 0."""
+        log_count = grid(self.epsilon, n_actions, max_shifts).space.log_count
+        if law is None or law.prior.is_plain:
+            return log_count
+        return _constrained_complexity(self.epsilon, law.prior)
 
-    def own_least_loss(self, loss: PiecewiseConstant, max_shifts: int) -> float:
-        """The least loss of any step function on the grid."""
+    def own_least_loss(self, loss: PiecewiseConstant, max_shifts: int, law: Gibbs | None = None) -> float:
+        """The least loss of any step function on the grid, under the constraint of ``law``."""
         on_grid = grid(self.epsilon, loss.n_actions, max_shifts)
-        _, least = on_grid.space.best(on_grid.losses(loss))
+        space = on_grid.space if law is None or law.prior.is_plain else finite_space(law.prior, on_grid.edges)
+        _, least = space.best(on_grid.losses(loss))
         return least
 
-    def own_rate(self, n_actions: int, max_shifts: int, horizon: int) -> float:
+    def own_rate(self, n_actions: int, max_shifts: int, horizon: int, law: Gibbs | None = None) -> float:
         """The finite forecaster's tuned rate for ``horizon`` rounds."""
-        return bounds.tuned_rate(self.own_complexity(n_actions, max_shifts), horizon, 1)
+        return bounds.tuned_rate(self.own_complexity(n_actions, max_shifts, law), horizon, 1)
 
-    def own_bound(self, n_actions: int, max_shifts: int, eta: float | None, rounds: int) -> float:
-        """The finite forecaster's bound at the rate ``eta`` (None for AdaHedge), plus the cost of the grid."""
-        complexity = self.own_complexity(n_actions, max_shifts)
-        rounding = grid(self.epsilon, n_actions, max_shifts).rounding(rounds)
+    def own_bound(
+        self, n_actions: int, max_shifts: int, eta: float | None, rounds: int, law: Gibbs | None = None
+    ) -> float | None:
+        """The finite forecaster's bound at the rate ``eta`` (None for AdaHedge), plus the cost of the grid.
+
+        Where dropping a short run can make a legal function illegal, each run must keep a super-task, so a shift may
+        move by m more of them. Under ``Available`` no function on the grid need be near the best, and there is none.
+        """
+        on_grid = grid(self.epsilon, n_actions, max_shifts)
+        rounding = on_grid.rounding(rounds)
+        if law is not None and not law.prior.is_plain:
+            may_change = (law.prior.change_weights > 0).astype(float)
+            keeps_runs = ((may_change @ may_change > 0) > may_change).any()
+            if law.prior.available or not law.has_table or (keeps_runs and on_grid.space.n_tasks <= max_shifts):
+                return None
+            rounding *= 1 + 2 * max_shifts * int(keeps_runs)
+        complexity = self.own_complexity(n_actions, max_shifts, law)
         if eta is None:
             return bounds.adahedge(complexity, rounds, 1) + rounding
         return bounds.hedge(complexity, eta, rounds, 1) + rounding
@@ -86,13 +112,6 @@ class Discretized:
         Returns:
             Draws with ``(size, m)`` shifts and ``(size, m + 1)`` actions. Shifts that are not used stand at 1.
         """
-        shifts, actions = allocate(law, size)
-        on_grid, random = self.grid_law(law), generator(rng)
-        count = on_grid.grid.space.n_tasks
-        batch = max(1, _BATCH // count)
-        for first in range(0, len(shifts), batch):
-            checkpoint()
-            part = slice(first, first + batch)
-            vectors = on_grid.vectors.sample(len(shifts[part]), random)
-            on_grid.grid.write(vectors, shifts[part], actions[part])
-        return Draws.unchecked(shifts, actions, None, super_tasks=count)
+        draws = self.grid_law(law).sample(len(allocate(law, size)[0]), rng)
+        draws.diagnostics["super_tasks"] = self.grid_law(law).grid.space.n_tasks
+        return draws

@@ -12,11 +12,12 @@ from typing import ClassVar
 import numpy as np
 
 from continuum.law import Gibbs
-from continuum.law.best import best
+from continuum.law.best import best_under
 from continuum.law.landscape import Landscape
 from continuum.model.draws import Draws, SamplingError
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.prior import draw_path
+from continuum.model.rules import Rules, rules_log_weight
 from continuum.samplers import _paths
 from continuum.samplers.base import allocate, checked_law
 from finite.core import checks
@@ -28,7 +29,14 @@ from finite.core.threads import spread
 
 @lean_kernel
 def _draw(
-    land: Landscape, least: float, budget: int, streams: Seeds, shifts: Floats, actions: Ints, trials: Ints
+    land: Landscape,
+    rules: Rules | None,
+    least: float,
+    budget: int,
+    streams: Seeds,
+    shifts: Floats,
+    actions: Ints,
+    trials: Ints,
 ) -> int:
     """Fill the rows in order, with at most ``budget`` trials in all, and return how many are finished.
 
@@ -46,6 +54,8 @@ def _draw(
             state = draw_path(state, n_actions, times, played)
             state, u = uniform(state)
             excess = _paths.energy(land, times, played) - least
+            if rules is not None:
+                excess -= rules_log_weight(rules, times, played)
             # exp(x) >= 1 + x, which refuses nearly every trial of a sharp law without an exponential.
             accepted = u * (1 + excess) <= 1 and u <= math.exp(-excess)
             trials[i] += 1
@@ -55,12 +65,12 @@ def _draw(
 def _least_energy(law: Gibbs) -> float:
     """The best step function's loss in the landscape, where a large loss that all actions share cannot blur it."""
     land = law.landscape
-    return law.cached("least energy", lambda: best(PiecewiseConstant(land.breaks, land.rates), law.max_shifts)[1])
+    return law.cached("least energy", lambda: best_under(PiecewiseConstant(land.breaks, land.rates), law.prior)[1])
 
 
 @dataclass(frozen=True)
 class Rejection:
-    """Draws from the prior until one is accepted.
+    """Draws from the prior until one is accepted. The law must have a table, which tells how long that will take.
 
     Args:
         max_trials: A law that needs more trials for a draw, on average, is refused before any is made.
@@ -83,7 +93,7 @@ class Rejection:
         """The energy at which a trial is sure to be accepted. No step function has less."""
         if self.envelope == "best":
             return _least_energy(law)
-        least = law.cached(best, lambda: best(law.loss, law.max_shifts)[1])
+        least = law.cached(best_under, lambda: best_under(law.loss, law.prior)[1])
         if law.eta * least < 0:
             raise ValueError(f'envelope="paper" needs losses of at least 0, but the best is {least:g}; use "best"')
         return law.offset
@@ -97,7 +107,8 @@ class Rejection:
         Returns:
             The exact log of that chance, however small.
         """
-        log_mass = checked_law(law).log_normalizer - law.offset
+        checked_law(law).need_table("Rejection's acceptance")
+        log_mass = law.log_normalizer - law.offset
         return min(0.0, log_mass + self._sure_energy(law))
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
@@ -120,6 +131,7 @@ class Rejection:
                 "Exact() draws from the same law"
             )
         land, least = law.landscape, self._sure_energy(law)
+        rules = None if law.prior.is_plain else law.prior.rules
         streams, trials = seeds(generator(rng), len(shifts)), np.zeros(len(shifts), dtype=np.int64)
         trial_cost = _paths.prior_cost(law.max_shifts)
         budget = _paths.items_per_call(trial_cost)
@@ -129,7 +141,7 @@ class Rejection:
             while done < part.stop:
                 checkpoint()
                 left = slice(done, part.stop)
-                done += _draw(land, least, budget, streams[left], shifts[left], actions[left], trials[left])
+                done += _draw(land, rules, least, budget, streams[left], shifts[left], actions[left], trials[left])
 
         spread(work, len(shifts), trial_cost * math.exp(min(-log_acceptance, 50)))
         acceptance = len(trials) / trials.sum() if len(trials) else math.nan

@@ -14,8 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from continuum.law import Gibbs
+from continuum.law.best import least_loss
+from continuum.law.constrained_envelope import Inflows, trial
 from continuum.law.envelope import CALL_COST, Table, cell_cost
-from continuum.law.envelope_trial import attempt, trial_cost
+from continuum.law.envelope_trial import trial_cost
 from continuum.law.landscape import Landscape
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
@@ -33,30 +35,10 @@ _MOST_EXPONENT = 1e5
 
 
 @lean_kernel
-def _least_loss(breaks: Floats, values: Floats, best: Floats) -> float:
-    """The least loss of any step function with m shifts. ``best`` is ``(m + 1, N)`` and starts at zero.
-
-    ``best[j, k]`` is the least loss so far of a path that has made at most j shifts and now plays k.
-    """
-    rows, n_actions = best.shape
-    least = 0.0
-    for piece in range(len(values)):
-        width = breaks[piece + 1] - breaks[piece]
-        with_fewer_shifts = math.inf  # the least of the row below, before this piece
-        for j in range(rows):
-            least_before = least = math.inf
-            for k in range(n_actions):
-                least_before = min(least_before, best[j, k])
-                best[j, k] = min(best[j, k], with_fewer_shifts) + width * values[piece, k]
-                least = min(least, best[j, k])
-            with_fewer_shifts = least_before
-    return least
-
-
-@lean_kernel
 def _try(
     land: Landscape,
     table: Table,
+    flows: Inflows | None,
     since: Levels,
     least: float,
     eta: float,
@@ -66,22 +48,18 @@ def _try(
     actions: Ints,
 ) -> tuple[int, bool]:
     """Make up to ``limit`` trials, advancing ``stream[0]``. Return their number, and whether the last was accepted."""
-    for trial in range(1, limit + 1):
-        stream[0], accepted = attempt(land, table, stream[0], shifts, actions)
+    for made in range(1, limit + 1):
+        stream[0], accepted = trial(land, table, flows, stream[0], shifts, actions, 0.0)
         if accepted:
             stream[0], u = uniform(stream[0])
             if eta * (path_loss(since, shifts, actions) - least) <= -math.log(u):
-                return trial, True
+                return made, True
     return limit, False
-
-
-def _least(loss: PiecewiseConstant, max_shifts: int) -> float:
-    rows = min(max_shifts + 1, loss.n_pieces)  # further shifts would be of no use
-    return _least_loss(*loss.arrays, np.zeros((rows, loss.n_actions)))
 
 
 class _Built(NamedTuple):
     table: Table
+    flows: Inflows | None
     cost: int
 
 
@@ -89,9 +67,10 @@ def _built(law: Gibbs) -> _Built:
     """The table of ``law``, and what it costs to merge the loss and build it."""
 
     def build() -> _Built:
-        table = envelope_for(law, _DRAWS_PER_TABLE).table
+        law.need_table("a table to reuse")
+        table, _, flows = envelope_for(law, _DRAWS_PER_TABLE)
         merging = law.loss.n_pieces * (30 + 8 * law.n_actions)
-        return _Built(table, _TABLE_OVERHEAD + merging + len(table.edges) * cell_cost(law))
+        return _Built(table, flows, _TABLE_OVERHEAD + merging + len(table.edges) * cell_cost(law))
 
     return law.cached(_Built, build)
 
@@ -118,7 +97,7 @@ class OldTable(NamedTuple):
     @classmethod
     def restored(cls, law: Gibbs, since: RunningLoss, age: int, credit: int) -> "OldTable":
         """The record that had these fields."""
-        return cls(law, since, tuple(_least(part, law.max_shifts) for part in since.parts), age, credit)
+        return cls(law, since, tuple(least_loss(part, law.prior) for part in since.parts), age, credit)
 
     def after(self, loss: PiecewiseConstant) -> "OldTable | None":
         """The record after one more round, or None if a new table is due."""
@@ -133,7 +112,7 @@ class OldTable(NamedTuple):
                 credit -= new.n_pieces * min(law.max_shifts + 1, new.n_pieces) * law.n_actions
                 if credit <= 0:
                     return None
-                leasts[depth] = _least(new, law.max_shifts)
+                leasts[depth] = least_loss(new, law.prior)
         return OldTable(law, since, tuple(leasts), age, credit)
 
     def draw(self, rng: np.random.Generator) -> tuple[Draws | None, "OldTable"]:
@@ -141,7 +120,7 @@ class OldTable(NamedTuple):
 
         A table of this very round never runs out.
         """
-        law, table, cost = self.law, _built(self.law).table, trial_cost(self.law)
+        law, (table, flows, _), cost = self.law, _built(self.law), trial_cost(self.law)
         shifts = np.empty((1, law.max_shifts))
         actions = np.empty((1, law.max_shifts + 1), dtype=np.int64)
         stream = np.asarray(rng.bit_generator.random_raw(1))
@@ -150,7 +129,9 @@ class OldTable(NamedTuple):
         while not accepted and (credit > 0 or self.age == 0):
             checkpoint()
             limit = 1 + (min(credit, CALL_COST) if self.age else CALL_COST) // cost
-            made, accepted = _try(law.landscape, table, levels, least, law.eta, stream, limit, shifts[0], actions[0])
+            made, accepted = _try(
+                law.landscape, table, flows, levels, least, law.eta, stream, limit, shifts[0], actions[0]
+            )
             trials += made
             credit -= made * cost
         draws = None

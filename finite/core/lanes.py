@@ -4,6 +4,7 @@ import operator
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
@@ -54,6 +55,24 @@ def _total(_context: Any, _lanes: Any) -> Any:
     return types.float64(_LANES), build
 
 
+def _power(_context: Any, _lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = ir.VectorType(ir.IntType(64), WIDTH)
+        biased = builder.bitcast(builder.fadd(args[0], _VECTOR([2.0**52 + 1023] * WIDTH)), whole)
+        value = builder.bitcast(builder.shl(biased, whole([52] * WIDTH)), _VECTOR)
+        in_range = builder.fcmp_ordered(">", args[0], _VECTOR([-1000.0] * WIDTH))
+        return builder.select(in_range, value, _VECTOR([0.0] * WIDTH))
+
+    return _LANES(_LANES), build
+
+
+def _maximum(_context: Any, _left: Any, _right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return _LANES(_LANES, _LANES), build
+
+
 def _define(symbol: Any, instruction: str) -> None:
     """Lanes with lanes, or with one float for all."""
 
@@ -75,8 +94,12 @@ def _define(symbol: Any, instruction: str) -> None:
 
 
 _define(operator.add, "fadd")
+_define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 # load(row, first): eight entries of a contiguous row
 load: Any = intrinsic(_load) if COMPILING else partial(uncompiled.load_lanes, width=WIDTH)
 store: Any = intrinsic(_store) if COMPILING else uncompiled.store_lanes  # store(row, first, lanes)
 total: Any = intrinsic(_total) if COMPILING else sum
+maximum: Any = intrinsic(_maximum) if COMPILING else np.maximum
+# power(d): as wide.power, for each lane
+power: Any = intrinsic(_power) if COMPILING else lambda d: np.where(d > -1000.0, np.exp2(d), 0.0)

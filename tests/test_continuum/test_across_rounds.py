@@ -13,7 +13,6 @@ import continuum
 import experiments
 import finite
 from continuum import Draws, Exact, Gibbs, Metropolis, PiecewiseConstant, Replayed, ResampleMove
-from continuum.law.game_law import GameLaw
 from continuum.model.running import RunningLoss
 from continuum.samplers.moves import Mover
 from continuum.samplers.replay import pick_from_each, replay
@@ -131,11 +130,11 @@ def test_the_estimate_of_w_falls_short_when_a_late_change_is_missed():
 def test_resample_move_seldom_merges_a_loss_with_many_breaks():
     sampler, rng, merged = ResampleMove(4), np.random.default_rng(0), 0
     running = RunningLoss.of(random_loss(0, 12_800, 3))
-    state = sampler.init(GameLaw(running, 2, 0.01), rng)
+    state = sampler.init(continuum.Gibbs(running, 2, 0.01), rng)
     for seed in range(250):
         loss = random_loss(seed, 3, 3)
         running += loss
-        state = sampler.advance(state, GameLaw(running, 2, 0.01), loss, rng)
+        state = sampler.advance(state, continuum.Gibbs(running, 2, 0.01), loss, rng)
         merged += "merged" in vars(running)
     assert merged == 2
 
