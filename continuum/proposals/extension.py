@@ -2,7 +2,8 @@
 
 A segment's weight is what the ideal law gives it, over what the proposal gave it. That is then multiplied by the
 look-ahead at its end, and divided by the look-ahead at its start. Along a whole path the look-aheads cancel, so they
-change which particles survive resampling, and not the law that the filter aims at.
+change which particles survive resampling, and not the law that the filter aims at. What the law gives a segment
+includes the constraint's weight. For a loss known only by evaluation it is a random, unbiased estimate.
 
 Particles are NumPy records, so that indexing by ancestors moves all that a particle knows together:
 
@@ -13,6 +14,7 @@ Particles are NumPy records, so that indexing by ancestors moves all that a part
 ``law``             a fingerprint of the law under which those two were computed
 ``past_actions``    for a proposal with memory: of all its segments, the latest included. Also ``past_ends``
 ``state``           for a proposal that returns one
+``progress``        under a constraint: its row for ``law.prior.extend``. ``log_constraint`` sums that weight
 ==================  ==========================================================================================
 """
 
@@ -24,17 +26,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from continuum.law import Gibbs
+from continuum.model import rules
+from continuum.model.draws import Draws
+from continuum.model.random_weights import log_poisson_weights
 from continuum.proposals.protocol import (
     METHODS,
     Past,
+    Progress,
     ProposalError,
     checked_lookahead,
     checked_move,
     checked_state,
     claim,
     parameters,
+    piecewise_law,
+    signature,
 )
 from finite.core.jit import Floats, Ints
+from finite.core.streams import RngLike, generator
 
 Records: TypeAlias = NDArray[Any]
 _FIELDS = [("end", "f8"), ("action", "i8"), ("log_weight", "f8"), ("log_lookahead", "f8"), ("law", "i8")]
@@ -52,7 +61,13 @@ class Segment(NamedTuple):
 
 def _fingerprint(law: Gibbs) -> int:
     breaks, values = law.loss.arrays
-    return zlib.crc32(np.concatenate([[law.eta, law.max_shifts], breaks, values.ravel()]).tobytes())
+    constraint = 0 if law.prior.is_plain else id(law.prior)
+    return zlib.crc32(np.concatenate([[law.eta, law.max_shifts, constraint], breaks, values.ravel()]).tobytes())
+
+
+def scaled_penalty(log_weights: Floats, power: float) -> Floats:
+    """A penalty's log weights, times ``power``. What is forbidden stays so, at the power 0 too."""
+    return np.multiply(log_weights, power, out=log_weights.copy(), where=log_weights > -np.inf)
 
 
 def roots(count: int) -> Records:
@@ -70,13 +85,34 @@ def past_of(particles: Records) -> Past:
 
 
 class Extender:
-    """Extends particles under ``law`` by a ``proposal`` that has been prepared for it."""
+    """Extends particles under ``law`` by a ``proposal`` that has been prepared for it.
 
-    def __init__(self, law: Gibbs, proposal: Any) -> None:
-        self.law, self.proposal = law, proposal
-        self.fingerprint = law.cached("fingerprint", lambda: _fingerprint(law))
-        #: The names of the proposal's methods that take ``past``.
-        self.with_past = {name for name in METHODS if "past" in parameters(proposal, name)}
+    Args:
+        law: The law that the filter aims at.
+        proposal: The proposal.
+        penalty_power: The share of a whole-path ``Penalty`` that is charged, with the last segment.
+        intensity: Of the Poisson points from which a ``FunctionLoss`` is estimated.
+    """
+
+    def __init__(self, law: Gibbs, proposal: Any, *, penalty_power: float = 1.0, intensity: float = 2.0) -> None:
+        self.law, self.true_loss, self.proposal = piecewise_law(law), law.loss, proposal
+        self.penalty_power, self.intensity = penalty_power, intensity
+        self.fingerprint = self.law.cached("fingerprint", lambda: _fingerprint(self.law))
+        taken = {name: signature(proposal, name) for name in METHODS}
+        #: The names of the proposal's methods that are given ``past``, and of those that are given ``progress``.
+        self.with_past = {name for name in METHODS if "past" in taken[name]}
+        self.with_progress = {
+            name
+            for name in METHODS
+            if (given := taken[name].get("progress")) and (given.default is given.empty or not law.prior.is_plain)
+        }
+        self._keeps_past = bool(self.with_past) or law.prior.has_whole_penalty
+        self._keeps_progress = bool(self.with_progress) or not law.prior.is_plain
+
+    @property
+    def remembers(self) -> bool:
+        """Whether a particle's next segment, or its weight, depends on more than where it starts."""
+        return self._keeps_past or bool(self.with_progress)
 
     @property
     def knows_density(self) -> bool:
@@ -88,8 +124,21 @@ class Extender:
             return False
         return parameters(self.proposal, "log_density")[:5] == ["law", "segment", "start", "actions", "end"]
 
-    def _memory(self, method: str, particles: Records) -> dict[str, Past]:
-        return {"past": past_of(particles)} if method in self.with_past else {}
+    def _progress(self, particles: Records) -> Floats:
+        known = "progress" in (particles.dtype.names or ())
+        return particles["progress"] if known else self.law.prior.start(len(particles))
+
+    def _memory(self, method: str, particles: Records) -> dict[str, Any]:
+        memory: dict[str, Any] = {"past": past_of(particles)} if method in self.with_past else {}
+        if method in self.with_progress:
+            prior, rows = self.law.prior, self._progress(particles)
+            # The rules count each cost less the total, in units of the largest such difference.
+            unit = np.abs(prior.budget_costs - prior.budget_totals[:, None]).max(axis=1)
+            spent = rows[:, rules.SPENT :] * unit + particles["end"][:, None] * prior.budget_totals
+            memory["progress"] = Progress(
+                rows[:, rules.ACTION].astype(np.int64), rows[:, rules.RUN_START].copy(), spent
+            )
+        return memory
 
     def _checked(self, segment: int, parents: Records, move: Any) -> Segment:
         actions, end, log_density = checked_move(self.law, segment, parents["end"], move)
@@ -117,15 +166,19 @@ class Extender:
         density_and_state = answer if isinstance(answer, tuple) else (answer,)
         return self._checked(segment, parents, (actions, end, *density_and_state))
 
-    def lookahead(self, segment: int, particles: Records) -> Floats:
-        """``(K,)``: the look-ahead of particles that are about to draw ``segment``, in the landscape's terms."""
+    def lookahead(self, segment: int, particles: Records, alive: NDArray[np.bool_] | bool = True) -> Floats:
+        """``(K,)``: the look-ahead of particles that are about to draw ``segment``, in the landscape's terms.
+
+        It is -inf for those that are not ``alive``, or have no room for their shifts. The proposal never sees them.
+        """
         left = self.law.max_shifts - segment
         if segment == 0 or left < 0:
-            return np.zeros(len(particles))
-        if left and particles["end"].max() >= 1:  # no room for the shifts that are left
-            guess, inside = np.full(len(particles), -np.inf), particles["end"] < 1
-            if inside.any():
-                guess[inside] = self.lookahead(segment, particles[inside])
+            return np.where(alive, np.zeros(len(particles)), -np.inf)
+        asked = alive & (particles["end"] < (1 if left else np.inf))
+        if not asked.all():
+            guess = np.full(len(particles), -np.inf)
+            if asked.any():
+                guess[asked] = self.lookahead(segment, particles.compress(asked))
             return guess
         start = particles["end"].copy()
         if not hasattr(self.proposal, "log_lookahead"):
@@ -138,53 +191,81 @@ class Extender:
         constant = self.law.prior.log_segment(segment) + (0.0 if segment else self.law.offset)
         return constant - self.law.segment_energies(actions, start, end)
 
+    def log_constraint(self, segment: int, parents: Records, actions: Ints, end: Floats) -> tuple[Floats, Floats]:
+        """``(K,)``: the constraint's log weight for these segments after ``parents``; and the children's progress."""
+        prior = self.law.prior
+        log_weights, progress = prior.extend(self._progress(parents), segment, actions, parents["end"], end)
+        if segment == self.law.max_shifts and prior.has_whole_penalty:
+            past, legal = past_of(parents), log_weights > -np.inf
+            paths = Draws.unchecked(past.ends[legal], np.column_stack([past.actions, actions])[legal], None)
+            log_weights[legal] += scaled_penalty(prior.log_whole_penalty(paths), self.penalty_power)
+        return log_weights, progress
+
     def _blank(self, segment: int, count: int, state: NDArray[Any] | None) -> Records:
-        if not self.with_past:
-            return np.zeros(count, _PLAIN)
-        fields: list[Any] = [*_FIELDS, ("past_actions", "i8", (segment + 1,)), ("past_ends", "f8", (segment + 1,))]
+        fields: list[Any] = []
+        if self._keeps_progress:
+            fields += [("progress", "f8", (rules.SPENT + len(self.law.prior.budget_totals),)), ("log_constraint", "f8")]
+        if self._keeps_past:
+            fields += [("past_actions", "i8", (segment + 1,)), ("past_ends", "f8", (segment + 1,))]
         if state is not None:
             fields.append(("state", state.dtype, state.shape[1:]))
-        return np.zeros(count, fields)
+        return np.zeros(count, _FIELDS + fields if fields else _PLAIN)
 
-    def attach(self, segment: int, parents: Records, added: Segment) -> Records:
-        """The children of living ``parents`` that the segments ``added`` make, with their weights."""
-        children = self._blank(segment, len(parents), added.state)
+    def attach(self, segment: int, parents: Records, added: Segment, rng: RngLike = None) -> Records:
+        """The children of living ``parents`` that the segments ``added`` make. ``rng`` is for random weights."""
+        children, start = self._blank(segment, len(parents), added.state), parents["end"]
         children["end"], children["action"], children["law"] = added.end, added.actions, self.fingerprint
-        if self.with_past:
-            past = past_of(parents)
-            children["past_actions"] = np.column_stack([past.actions, added.actions])
-            children["past_ends"] = np.column_stack([past.ends, added.end])
+        if self._keeps_past:
+            children["past_actions"][:, -1], children["past_ends"][:, -1] = added.actions, added.end
+            if segment:
+                children["past_actions"][:, :-1] = parents["past_actions"]
+                children["past_ends"][:, :-1] = parents["past_ends"]
         if added.state is not None:
             children["state"] = added.state
-        lookahead = self.lookahead(segment + 1, children)
-        correction = self.log_target(segment, parents["end"], added.actions, added.end) - added.log_density
+        correction = self.log_target(segment, start, added.actions, added.end) - added.log_density
+        if self._keeps_progress:
+            log_constraint, children["progress"] = self.log_constraint(segment, parents, added.actions, added.end)
+            correction += log_constraint
+            children["log_constraint"] = log_constraint
+            if "log_constraint" in (parents.dtype.names or ()):
+                children["log_constraint"] += parents["log_constraint"]
+        if not self.true_loss.is_piecewise:
+            end = np.where(correction > -np.inf, added.end, start)  # the dead cost no evaluation
+            correction += log_poisson_weights(
+                self.true_loss, self.law.loss, self.law.eta, added.actions, start, end, generator(rng), self.intensity
+            )
+        lookahead = self.lookahead(segment + 1, children, correction > -np.inf)
         children["log_lookahead"] = lookahead
         children["log_weight"] = correction + (lookahead - parents["log_lookahead"])
         return children
 
-    def _grow(self, segment: int, parents: Records, choose: Callable[[Any], Segment]) -> Records:
-        """``choose(rows)`` gives the segments of those parents. A dead parent has a dead child, and costs no call."""
+    def _grow(self, segment: int, parents: Records, choose: Callable[[Records, Any], Segment], rng: RngLike) -> Records:
+        """``choose(living, rows)`` gives their segments. A dead parent has a dead child, and costs no call."""
         alive = parents["log_lookahead"] > -np.inf
         if alive.all():
-            return self.attach(segment, parents, choose(slice(None)))
-        living = self.attach(segment, parents[alive], choose(alive))
-        children = np.zeros(len(parents), living.dtype)
+            return self.attach(segment, parents, choose(parents, slice(None)), rng)
+        rows = np.flatnonzero(alive)
+        living = parents.take(rows)
+        born = self.attach(segment, living, choose(living, rows), rng) if len(rows) else self._blank(segment, 0, None)
+        children = np.zeros(len(parents), born.dtype)
         children["end"], children["action"], children["law"] = parents["end"], parents["action"], self.fingerprint
         children["log_weight"] = children["log_lookahead"] = -np.inf
-        children[alive] = living
+        children.put(rows, born)
         return children
 
-    def draw(self, segment: int, parents: Records, randomness: np.random.Generator | Floats) -> Records:
-        """A child for each of ``parents``, drawn by a generator or by uniforms of shape (K, 2)."""
-
-        def choose(rows: Any) -> Segment:
-            own = randomness[rows] if isinstance(randomness, np.ndarray) else randomness
-            return self.propose(segment, parents[rows], own)
-
-        return self._grow(segment, parents, choose)
+    def draw(
+        self, segment: int, parents: Records, randomness: np.random.Generator | Floats, rng: RngLike = None
+    ) -> Records:
+        """A child for each of ``parents``, drawn by a generator; or by (K, 2) uniforms, and weighed by ``rng``."""
+        if isinstance(randomness, np.ndarray):
+            return self._grow(
+                segment, parents, lambda living, rows: self.propose(segment, living, randomness[rows]), rng
+            )
+        return self._grow(segment, parents, lambda living, _: self.propose(segment, living, randomness), randomness)
 
     def follow(self, segment: int, parents: Records, actions: Ints, end: Floats) -> Records:
         """The children with these ``actions`` and ``end``, each ``(K,)``, weighted as if they had been drawn."""
+        self.true_loss.piecewise()  # a kept path would have to keep its random weights too, so this refuses
         return self._grow(
-            segment, parents, lambda rows: self.evaluate(segment, parents[rows], actions[rows], end[rows])
+            segment, parents, lambda living, rows: self.evaluate(segment, living, actions[rows], end[rows]), None
         )

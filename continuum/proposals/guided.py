@@ -3,22 +3,24 @@
 The perfect proposal would draw each segment from the ideal law itself: in proportion to the segment's own weight,
 times the weight of all the ways to finish after it. This one draws from a fine bar chart of that product, so a
 particle's weight only corrects for how the true curve varies within one bar. Section 9.2 of the paper asks for such a
-proposal, with an error that is free of t.
+proposal, with an error that is free of t. In the field's terms this is a twisted filter, whose twisting functions
+are computed on a grid. Under a constraint that no table holds, it follows ``law.relaxed``.
 
 It uses only the law's public views, so you can copy this file and ``guided_table.py`` as a start for your own.
 """
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
 from continuum.law.landscape import cells
 from continuum.proposals import guided_table
 from continuum.proposals.guided_table import Table
-from continuum.proposals.protocol import Move
+from continuum.proposals.protocol import Move, Progress, parameters, piecewise_law
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 
@@ -33,15 +35,26 @@ class _Trial(NamedTuple):
     variance: float  # of the paths' weights over their mean
 
 
+def _action_weights(law: Gibbs, previous: Ints | None, allowed: ArrayLike | None = None) -> Floats | None:
+    """``(K, N)``: the weight of each action after ``previous``, which is -1 at first; None if all are 1."""
+    weights = None if allowed is None else np.asarray(allowed, dtype=np.float64)
+    if previous is None or law.prior.transitions is None:
+        return weights
+    after = np.where(previous[:, None] < 0, 1.0, law.prior.transitions[previous])
+    return after if weights is None else after * weights
+
+
 def _try_table(law: Gibbs, table: Table, rng: np.random.Generator) -> _Trial:
     """Draw a few whole step functions from the table, and see how uneven their weights are."""
     edges = np.zeros((law.max_shifts + 2, _TRIAL_PATHS))
-    log_weights = np.zeros(_TRIAL_PATHS)
+    log_weights, previous = np.zeros(_TRIAL_PATHS), None
     for segment in range(law.max_shifts + 1):
-        start = edges[segment]
-        drawn = guided_table.consult(law, table, segment, start, rng.random((_TRIAL_PATHS, 2)))
+        start, weights = edges[segment], _action_weights(law, previous)
+        drawn = guided_table.consult(law, table, segment, start, rng.random((_TRIAL_PATHS, 2)), weights)
         log_weights -= law.segment_energies(drawn.actions, start, drawn.end) + drawn.log_density
-        edges[segment + 1] = drawn.end
+        if weights is not None:
+            log_weights += np.log(np.maximum(weights[np.arange(_TRIAL_PATHS), drawn.actions], 1e-300))
+        edges[segment + 1], previous = drawn.end, drawn.actions
     usable = np.isfinite(log_weights)  # a path has no density if rounding has put a shift at 1
     if not usable.any():
         return _Trial(edges[1:-1], math.inf)
@@ -74,7 +87,7 @@ class Guided:
         count = max(1, math.ceil(demand[-1]))
         guided_table.check_size(law, count)
         edges, _ = cells(land, demand, count)
-        return edges
+        return edges if law.prior.available is None else np.union1d(edges, law.prior.available.breaks)
 
     def _build(self, law: Gibbs) -> Table:
         table = guided_table.tabulate(law, self._first_edges(law))
@@ -91,8 +104,8 @@ class Guided:
         return table
 
     def _table(self, law: Gibbs) -> Table:
-        """The table for ``law``. It is built on first use, and kept with the law."""
-        return law.cached(self, lambda: self._build(law))
+        """The table of the nearest law that has one. It is built on first use, and kept with the law."""
+        return law.cached(self, lambda: self._build(law.relaxed))
 
     def prepare(self, law: Gibbs) -> "Guided":
         """Build the table for a law, unless that is done already.
@@ -103,10 +116,18 @@ class Guided:
         Returns:
             This proposal.
         """
-        self._table(law)
+        self._table(piecewise_law(law))
         return self
 
-    def propose(self, law: Gibbs, segment: int, start: Floats, rng: np.random.Generator) -> Move:
+    def propose(
+        self,
+        law: Gibbs,
+        segment: int,
+        start: Floats,
+        rng: np.random.Generator,
+        progress: Progress | None = None,
+        allowed: ArrayLike | None = None,
+    ) -> Move:
         """Draw one more segment for each of K particles.
 
         Args:
@@ -114,13 +135,26 @@ class Guided:
             segment: The segment's number, from 0 to m.
             start: ``(K,)``, where each particle's segment begins.
             rng: The only source of randomness.
+            progress: Under a constraint, the particles' own.
+            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
 
         Returns:
             Each particle's action, its end, and the log density of that pair, each ``(K,)``.
         """
-        return self.from_uniforms(law, segment, start, rng.random((len(start), 2)))
+        extra: dict[str, Any] = {} if allowed is None else {"allowed": allowed}
+        if progress is not None and "progress" in parameters(self, "from_uniforms"):  # a subclass's may lack it
+            extra["progress"] = progress
+        return self.from_uniforms(law, segment, start, rng.random((len(start), 2)), **extra)
 
-    def from_uniforms(self, law: Gibbs, segment: int, start: Floats, u: Floats) -> Move:
+    def from_uniforms(
+        self,
+        law: Gibbs,
+        segment: int,
+        start: Floats,
+        u: Floats,
+        progress: Progress | None = None,
+        allowed: ArrayLike | None = None,
+    ) -> Move:
         """As :meth:`propose`, but from the given uniform numbers.
 
         Args:
@@ -128,14 +162,26 @@ class Guided:
             segment: The segment's number, from 0 to m.
             start: ``(K,)``, where each particle's segment begins.
             u: ``(K, 2)`` numbers in [0, 1). Column 0 chooses the action, and column 1 the end.
+            progress: Under a constraint, the particles' own.
+            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
 
         Returns:
             Each particle's action, its end, and the log density of that pair, each ``(K,)``.
         """
-        drawn = guided_table.consult(law, self._table(law), segment, start, u)
+        weights = _action_weights(law, progress and progress.action, allowed)
+        drawn = guided_table.consult(law.relaxed, self._table(law), segment, start, u, weights)
         return drawn.actions, drawn.end, drawn.log_density
 
-    def log_density(self, law: Gibbs, segment: int, start: Floats, actions: Ints, end: Floats) -> Floats:
+    def log_density(
+        self,
+        law: Gibbs,
+        segment: int,
+        start: Floats,
+        actions: Ints,
+        end: Floats,
+        progress: Progress | None = None,
+        allowed: ArrayLike | None = None,
+    ) -> Floats:
         """How likely :meth:`propose` is to draw the given segments.
 
         Args:
@@ -144,36 +190,53 @@ class Guided:
             start: ``(K,)``, where each particle's segment begins.
             actions: ``(K,)``, the segments' actions.
             end: ``(K,)``, their ends.
+            progress: Under a constraint, the particles' own.
+            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
 
         Returns:
             ``(K,)``, the log densities.
         """
-        return guided_table.log_density(law, self._table(law), segment, start, actions, end)
+        weights = _action_weights(law, progress and progress.action, allowed)
+        return guided_table.log_density(law.relaxed, self._table(law), segment, start, actions, end, weights)
 
-    def log_lookahead(self, law: Gibbs, segment: int, start: Floats) -> Floats:
+    def log_lookahead(
+        self,
+        law: Gibbs,
+        segment: int,
+        start: Floats,
+        progress: Progress | None = None,
+        allowed: ArrayLike | None = None,
+    ) -> Floats:
         """The weight of all the ways to finish from ``start``, as the table has it.
 
         Args:
             law: The ideal law.
             segment: The segment's number, from 0 to m.
             start: ``(K,)``, where each particle's segment begins.
+            progress: Under a constraint, the particles' own.
+            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
 
         Returns:
             ``(K,)``, the log of that weight, up to a constant.
         """
-        # The table knows the landscape; the least loss, which it leaves out, is put back.
-        return guided_table.consult(law, self._table(law), segment, start).log_mass - law.floor_after(start)
+        weights = _action_weights(law, progress and progress.action, allowed)
+        log_mass = guided_table.consult(law.relaxed, self._table(law), segment, start, None, weights).log_mass
+        log_mass -= law.relaxed.floor_after(start)  # the least loss, which the table leaves out
+        if progress is not None and progress.spent.size:  # the price of what was spent, which the relaxed law charges
+            log_mass -= (progress.spent - start[:, None] * law.prior.budget_totals) @ law.tilts
+        return log_mass
 
-    def weight_bound(self, n_actions: int, max_shifts: int) -> float:
+    def weight_bound(self, n_actions: int, max_shifts: int, law: Gibbs | None = None) -> float:
         """A proved bound on the ideal law's density over this proposal's, for any step function, loss and eta.
 
         Args:
             n_actions: The number N of actions, on which the bound does not depend.
             max_shifts: The number m of shifts.
+            law: A law with the constraint and the kind of loss in question.
 
         Returns:
-            ``m! exp(2 sqrt(0.4 m) / resolution)``, or infinity if float64 cannot hold that.
+            ``m! exp(2 sqrt(0.4 m) / resolution)``, or infinity if float64 cannot hold that or the law has no table.
         """
         m = checks.whole("max_shifts", max_shifts)
         log_bound = math.lgamma(m + 1) + 2 * math.sqrt(0.4 * m) / self.resolution
-        return math.exp(log_bound) if log_bound < 700 else math.inf
+        return math.exp(log_bound) if log_bound < 700 and (law is None or law.has_table) else math.inf

@@ -3,7 +3,8 @@
 Cut [0, 1] into cells. For segment j and action k, the table is a bar chart over the cells: a bar's height is
 ``exp(-Phi_k) * b`` at the cell's midpoint, where ``Phi_k`` is the action's loss integrated from 0, times eta, and ``b``
 is the mass to come after the segment. The table's own total from a start onwards is ``b`` for the segment before, so
-it is filled from the last segment to the first, and from right to left.
+it is filled from the last segment to the first, and from right to left. Under transitions, ``b`` depends on the action
+k that it follows. Where an action is not available it has no bar, and a segment cannot reach the bars beyond.
 
 Weights here span far more than float64 does. A name that ends in ``_m`` or ``_e`` is the mantissa or the exponent of a
 wide number (see ``finite.core.wide``), and a packed number holds both in one float that sorts the same way.
@@ -21,6 +22,7 @@ from finite.core import checks, wide
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, helper, lean_kernel
 
+_TINY = 1e-200
 _ENTRIES_PER_CALL = 2**21  # a kernel then returns within a fraction of a second, so that Ctrl-C is heard
 
 
@@ -29,8 +31,9 @@ class Table(NamedTuple):
 
     edges: Floats  # (C + 1,)
     piece: Ints  # (C + 1,): the loss's piece at each edge
-    tail: Floats  # (m, C + 1, N), packed: the area of the bars past each edge
-    to_come: Floats  # (m, C), packed: the mass to come after the segment, at each midpoint
+    tail: Floats  # (m, C + 1, N), packed: the area of the bars past each edge, as far as the action is available
+    to_come: Floats  # (m, C, 1), packed: the mass to come after the segment, at each midpoint. (m, C, N) by its action
+    reach: Ints = np.empty((0, 0), np.int64)  # (C, N): the first cell, from each on, in which the action is unavailable
 
 
 class Answers(NamedTuple):
@@ -51,6 +54,10 @@ class _Filling(NamedTuple):
     decay_e: Floats
     share_m: Floats  # (N,): each action's share of N times the mass to come from the midpoint
     share_e: Floats
+    strip_m: Floats  # (N,): the mass to come after each action, times half the cell's length
+    strip_e: Floats
+    term_m: Floats  # (N,): the terms of one sum
+    term_e: Floats
 
 
 class _Choice(NamedTuple):
@@ -67,15 +74,41 @@ def _height(land: Landscape, table: Table, segment: int, cell: int, action: int)
     middle = (table.edges[cell] + table.edges[cell + 1]) / 2
     piece = locate(land.breaks, middle, table.piece[cell], table.piece[cell + 1])
     decay_m, decay_e = wide.exp(-phi_at(land, piece, action, middle))
-    to_come_m, to_come_e = unpack(table.to_come[segment, cell])
+    to_come_m, to_come_e = unpack(table.to_come[segment, cell, min(action, table.to_come.shape[2] - 1)])
     return decay_m * to_come_m, decay_e + to_come_e
 
 
+@helper
+def _scaled(mantissa: float, exponent: float, weight: float) -> tuple[float, float]:
+    return wide.normalise(mantissa * weight, exponent if weight > 0.0 else wide.ZERO)
+
+
+@helper
+def _set_strips(transitions: Floats, half: float, scratch: _Filling, to_come: Floats) -> None:
+    """For each action, sum the shares of those that may follow it."""
+    share_m, share_e, n = scratch.share_m, scratch.share_e, len(transitions)
+    top = wide.total(share_m, share_e, n)[1]
+    for k in range(n):  # as plain floats, which are quick, and will do unless a sum comes out tiny
+        scratch.strip_m[k] = share_m[k] * wide.power(share_e[k] - top)
+    for before in range(n):
+        total_m, total_e = 0.0, top
+        for k in range(n):
+            total_m = wide.accumulate(total_m, transitions[before, k] * scratch.strip_m[k])
+        if total_m < _TINY:
+            for k in range(n):
+                scratch.term_m[k], scratch.term_e[k] = _scaled(share_m[k], share_e[k], transitions[before, k])
+            total_m, total_e = wide.total(scratch.term_m, scratch.term_e, n)
+        to_come[before] = pack(total_m / n, total_e)
+    for k in range(n):
+        total_m, total_e = unpack(to_come[k])
+        scratch.strip_m[k], scratch.strip_e[k] = _scaled(total_m, total_e, half)
+
+
 @lean_kernel
-def _fill(land: Landscape, table: Table, first: int, stop: int, scratch: _Filling) -> None:
+def _fill(land: Landscape, table: Table, transitions: Floats | None, first: int, stop: int, scratch: _Filling) -> None:
     """Fill the cells ``first..stop - 1``, once those to their right are done."""
-    edges, piece, tail, to_come = table
-    area_m, area_e, decay_m, decay_e, share_m, share_e = scratch
+    edges, piece, tail, to_come, reach = table
+    area_m, area_e, decay_m, decay_e, share_m, share_e, strip_m, strip_e, _, _ = scratch
     n = len(share_m)
     for cell in range(stop - 1, first - 1, -1):
         middle = (edges[cell] + edges[cell + 1]) / 2
@@ -85,26 +118,43 @@ def _fill(land: Landscape, table: Table, first: int, stop: int, scratch: _Fillin
             phi = phi_at(land, p, k, middle)
             decay_m[k], decay_e[k] = wide.exp(-phi)
             share_m[k], share_e[k] = wide.exp(phi - land.phi[len(land.rates), k])  # the last segment runs to 1
+        for k in range(n if len(reach) else 0):
+            share_e[k] = share_e[k] if reach[cell, k] == len(reach) else wide.ZERO
         for j in range(len(tail) - 1, -1, -1):
-            total_m, total_e = wide.total(share_m, share_e, n)
-            to_come[j, cell] = pack(total_m / n, total_e)
-            strip_m, strip_e = wide.normalise(half * total_m / n, total_e if half > 0.0 else wide.ZERO)
+            if transitions is None:
+                total_m, total_e = wide.total(share_m, share_e, n)
+                to_come[j, cell, 0] = pack(total_m / n, total_e)
+                same_m, same_e = _scaled(total_m / n, total_e, half)
+            else:
+                _set_strips(transitions, half, scratch, to_come[j, cell])
             for k in range(n):
                 # Half of the bar lies past the midpoint, and all of it past the cell's left edge.
-                half_m, half_e = strip_m * decay_m[k], strip_e + decay_e[k]
+                own_m, own_e = (same_m, same_e) if transitions is None else (strip_m[k], strip_e[k])
+                half_m, half_e = own_m * decay_m[k], own_e + decay_e[k]
                 sum_m, sum_e = wide.add(area_m[j, k], area_e[j, k], half_m, half_e)
                 share_m[k], share_e[k] = sum_m / decay_m[k], sum_e - decay_e[k]
                 sum_m, sum_e = wide.normalise(sum_m + half_m * wide.power(half_e - sum_e), sum_e)
                 area_m[j, k], area_e[j, k] = sum_m, sum_e
                 tail[j, cell, k] = pack_normalised(sum_m, sum_e)
+            for k in range(n if len(reach) else 0):
+                if reach[cell, k] == cell:
+                    share_e[k] = area_e[j, k] = tail[j, cell, k] = wide.ZERO
+
+
+@helper
+def _reach(table: Table, cell: int, action: int) -> int:
+    return table.reach[cell, action] if len(table.reach) else len(table.edges) - 1
 
 
 @helper
 def _weigh_actions(land: Landscape, table: Table, segment: int, cell: int, start: float, choice: _Choice) -> None:
     rest_of_cell = table.edges[cell + 1] - start
     piece = locate(land.breaks, start, table.piece[cell], table.piece[cell + 1])
+    last_cell = len(table.edges) - 2 if segment == len(table.tail) else cell  # that the segment is sure to touch
     for k in range(len(choice.share_m)):
-        if segment == len(table.tail):
+        if _reach(table, cell, k) <= last_cell:
+            area_m, area_e = 1.0, wide.ZERO
+        elif segment == len(table.tail):
             area_m, area_e = wide.exp(-land.phi[len(land.rates), k])
         else:
             area_m, area_e = unpack(table.tail[segment, cell + 1, k])
@@ -120,7 +170,7 @@ def _weigh_actions(land: Landscape, table: Table, segment: int, cell: int, start
 @helper
 def _cell_with_area(table: Table, segment: int, first: int, action: int, packed_area: float) -> int:
     """The last cell, from ``first`` on, past whose left edge the action's bars have at least this area."""
-    cell, count = first, len(table.edges) - 1 - first
+    cell, count = first, _reach(table, first, action) - first
     while count > 1:
         half = count >> 1
         cell = cell + half if table.tail[segment, cell + half, action] >= packed_area else cell
@@ -129,12 +179,16 @@ def _cell_with_area(table: Table, segment: int, first: int, action: int, packed_
 
 
 @lean_kernel
-def _answer(land: Landscape, table: Table, segment: int, start: Floats, u: Floats, out: Answers, c: _Choice) -> None:
+def _answer(
+    land: Landscape, table: Table, segment: int, start: Floats, u: Floats, weights: Floats, out: Answers, c: _Choice
+) -> None:
     """Write the log mass at each start; and if there are uniforms, a draw and its log density."""
     n = len(c.share_m)
     for i in range(len(start)):
         cell = locate(table.edges, start[i], 0, len(table.edges) - 2)
         _weigh_actions(land, table, segment, cell, start[i], c)
+        for k in range(n if len(weights) else 0):
+            c.share_m[k], c.share_e[k] = _scaled(c.share_m[k], c.share_e[k], weights[i, k])
         total_m, total_e = wide.total(c.share_m, c.share_e, n)
         out.log_mass[i] = wide.log(total_m / n, total_e)
         if not len(u):
@@ -143,7 +197,9 @@ def _answer(land: Landscape, table: Table, segment: int, start: Floats, u: Float
         out.actions[i] = k
         out.end[i] = 1.0
         out.log_density[i] = wide.log(c.share_m[k] / total_m, c.share_e[k] - total_e)
-        if segment == len(table.tail):
+        if total_e == wide.ZERO:  # there is no way on, so the particle is dropped
+            out.log_density[i] = math.inf
+        if segment == len(table.tail) or total_e == wide.ZERO:
             continue
         # The end is the point past which the action's bars have the share 1 - u of their area.
         wanted_m, wanted_e = c.area_m[k] * (1.0 - u[i, 1]), c.area_e[k]
@@ -161,31 +217,47 @@ def _blocks(count: int, entries_each: int) -> Iterator[slice]:
     return (slice(first, min(first + step, count)) for first in range(0, count, step))
 
 
+def _kinds_to_come(law: Gibbs) -> int:
+    return 1 if law.prior.transitions is None else law.n_actions
+
+
 def check_size(law: Gibbs, cells: int) -> None:
     """Refuse a table of this many cells if it is past the memory limit."""
-    size = 8 * cells * (law.max_shifts * (law.n_actions + 1) + 2)
+    n, prior = law.n_actions, law.prior
+    size = 8 * cells * (law.max_shifts * (n + _kinds_to_come(law)) + 2 + (0 if prior.available is None else n))
     checks.fits(size, f"the table of {cells:,} cells", "lower eta or resolution")
 
 
 def tabulate(law: Gibbs, edges: Floats) -> Table:
-    """The table on the cells between ``edges``, ``(C + 1,)``, which rise from 0 to 1."""
+    """The table between ``edges``, ``(C + 1,)``, which rise from 0 to 1 and hold the breaks of availability."""
     land, m, n, cells = law.landscape, law.max_shifts, law.n_actions, len(edges) - 1
     check_size(law, cells)
     piece = np.searchsorted(land.breaks[1:-1], edges, side="right")
-    table = Table(edges, piece, tail=np.empty((m, cells + 1, n)), to_come=np.empty((m, cells)))
+    table = Table(edges, piece, tail=np.empty((m, cells + 1, n)), to_come=np.empty((m, cells, _kinds_to_come(law))))
+    if (available := law.prior.available) is not None:
+        closed = np.where(available.at(edges[:-1]), cells, np.arange(cells)[:, None])
+        table = table._replace(reach=np.minimum.accumulate(closed[::-1])[::-1].copy())
     table.tail[:, cells] = wide.ZERO
-    scratch = _Filling(np.ones((m, n)), np.full((m, n), wide.ZERO), *np.empty((4, n)))
-    for block in reversed(list(_blocks(cells, (m + 1) * n))):
+    scratch = _Filling(np.ones((m, n)), np.full((m, n), wide.ZERO), *np.empty((8, n)))
+    for block in reversed(list(_blocks(cells, (m + 1) * n * (1 + _kinds_to_come(law) // 8)))):
         checkpoint()
-        _fill(land, table, block.start, block.stop, scratch)
+        _fill(land, table, law.prior.transitions, block.start, block.stop, scratch)
     return table
 
 
-def consult(law: Gibbs, table: Table, segment: int, start: Floats, u: Floats | None = None) -> Answers:
-    """The mass to come from each ``start``, ``(K,)``. The other answers are set only with uniforms ``u``, (K, 2)."""
+def consult(
+    law: Gibbs, table: Table, segment: int, start: Floats, u: Floats | None = None, weights: Floats | None = None
+) -> Answers:
+    """The mass to come from each ``start``, ``(K,)``. The other answers are set only with uniforms ``u``, (K, 2).
+
+    ``weights``, ``(K, N)``, multiply the mass of each action that the segment may play.
+    """
+    factors = np.empty((0, 0)) if weights is None else np.ascontiguousarray(weights, dtype=np.float64)
     start = np.array(start, dtype=np.float64)
     uniforms = np.empty((0, 2)) if u is None else np.array(u, dtype=np.float64, order="C")
     shaped = start.ndim == 1 and (u is None or uniforms.shape == (len(start), 2))
+    if weights is not None and (factors.shape != (start.size, law.n_actions) or not (factors >= 0).all()):
+        raise ValueError(f"allowed must be booleans or weights of at least 0, of shape {start.size, law.n_actions}")
     if not (shaped and 0 <= segment <= law.max_shifts):
         raise ValueError(f"segment must be 0..{law.max_shifts}, start of shape (K,) and u of shape (K, 2)")
     count = len(start)
@@ -194,18 +266,29 @@ def consult(law: Gibbs, table: Table, segment: int, start: Floats, u: Floats | N
     for block in _blocks(count, law.n_actions + 8):
         checkpoint()
         part = Answers._make(column[block] for column in answers)
-        _answer(law.landscape, table, int(segment), start[block], uniforms[block], part, scratch)
+        _answer(law.landscape, table, int(segment), start[block], uniforms[block], factors[block], part, scratch)
     return answers
 
 
-def log_density(law: Gibbs, table: Table, segment: int, start: Floats, actions: Ints, end: Floats) -> Floats:
+def log_density(
+    law: Gibbs, table: Table, segment: int, start: Floats, actions: Ints, end: Floats, weights: Floats | None = None
+) -> Floats:
     """``(K,)``: the log density with which the table draws these ``actions`` and ``end`` from ``start``."""
-    log_total = consult(law, table, segment, start).log_mass + math.log(law.n_actions)
-    if segment == law.max_shifts:
-        return -law.segment_energies(actions, start, end) - log_total
-    cell = np.searchsorted(table.edges[1:-1], end, side="right")
-    middle = (table.edges[cell] + table.edges[cell + 1]) / 2
-    packed = table.to_come[segment, cell]
-    exponent = np.floor(packed)
-    log_to_come = np.log1p(packed - exponent) + exponent * math.log(2)
-    return log_to_come - law.segment_energies(actions, start, middle) - log_total
+    log_share = -consult(law, table, segment, start, None, weights).log_mass - math.log(law.n_actions)
+    factors = np.ones(len(start)) if weights is None else weights[np.arange(len(start)), actions]
+    if len(table.reach):
+        factors = factors * (
+            end <= table.edges[table.reach[np.searchsorted(table.edges[1:-1], start, "right"), actions]]
+        )
+    if segment < law.max_shifts:
+        cell = np.searchsorted(table.edges[1:-1], end, side="right")
+        packed = table.to_come[segment, cell, np.minimum(actions, table.to_come.shape[2] - 1)]
+        factors, packed = factors * (packed > wide.ZERO), np.where(packed > wide.ZERO, packed, 0.0)
+        exponent = np.floor(packed)
+        log_share += np.log1p(packed - exponent) + exponent * math.log(2)
+        end = (table.edges[cell] + table.edges[cell + 1]) / 2
+    log_densities, possible = np.full(len(start), -np.inf), factors > 0
+    log_densities[possible] = (log_share - law.segment_energies(actions, start, end))[possible] + np.log(
+        factors[possible]
+    )
+    return log_densities

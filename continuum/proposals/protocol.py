@@ -8,7 +8,7 @@ likely that draw was. The filter does the weighting and the resampling.
 import functools
 import inspect
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 from continuum.law import Gibbs
 from continuum.model.draws import SamplingError
 from finite.core.jit import Floats, Ints
+from finite.core.streams import RngLike, own_generator
 
 Move = tuple[Ints, Floats, Floats]
-#: The methods that may take the keyword ``past``.
+#: The methods that may take the keywords ``past`` and ``progress``.
 METHODS = ("propose", "from_uniforms", "log_lookahead", "log_density")
 _ROUNDING = 1e-12
 _last_prepared: "weakref.WeakValueDictionary[int, Gibbs]" = weakref.WeakValueDictionary()
@@ -40,24 +41,47 @@ class Past(NamedTuple):
     state: NDArray[Any] | None
 
 
+class Progress(NamedTuple):
+    """What a constraint needs to know of each of K particles, before the segment that is being drawn.
+
+    A *run* is a longest stretch of one action, so it may hold several segments.
+
+    Attributes:
+        action: ``(K,)``, the action of the current run; -1 in segment 0.
+        run_start: ``(K,)``, where that run began.
+        spent: ``(K, B)``, the cost so far under each of the law's B budgets.
+    """
+
+    action: Ints
+    run_start: Floats
+    spent: Floats
+
+
 class Proposal(Protocol):
     """Any object with ``propose``. It may also have:
 
     - ``log_lookahead(law, segment, start)``: ``(K,)``, a guess at the log of the weight of all the ways to finish from
       ``start``. It steers resampling. Without it, the guess is that of ``Prior()``.
-    - ``prepare(law)``: called once for a law; returns the proposal to use, with its tables built.
+    - ``prepare(law)``: called once for a law; returns the proposal to use, with its tables built. One that learns at
+      random is ``prepare(law, rng)``, and :func:`measure` then trains it afresh several times.
     - ``from_uniforms(law, segment, start, u)``: as ``propose``, driven by ``u`` of shape (K, 2). SQMC needs it.
     - ``log_density(law, segment, start, actions, end)``, with just these names: ``(K,)``, the log density of given
       segments; or that and the state, if ``propose`` returns one. It makes conditional SMC quicker.
     - ``batchable = True``: each particle's draw depends on its own row of the arguments alone, so independent runs
       may share one call.
     - ``weight_bound(n_actions, max_shifts)``: a proved bound on the ideal law's density over the proposal's, for whole
-      step functions. :meth:`SMC.total_variation_bound` rests on it.
+      step functions. :meth:`SMC.total_variation_bound` rests on it. Under a constraint it counts only if it also
+      takes ``law``.
 
     A subclass that overrides a method loses the last three until it states them again.
 
     For a proposal with memory, give any of the methods that take ``start`` a parameter named ``past``: it receives a
     :class:`Past`. ``propose`` and ``from_uniforms`` may then return a fourth value, the state, of shape ``(K, ...)``.
+    A parameter named ``progress`` receives a :class:`Progress`; one with a default gets it only under a constraint.
+
+    The filter applies the law's constraint, so a proposal may ignore it. It may also drop a particle that it knows to
+    be lost, by a log density of ``+inf`` or a look-ahead of ``-inf``. For a :class:`FunctionLoss`, the law that it is
+    shown has ``loss.coarse()`` as its loss, and the filter's weights make up the difference.
     """
 
     def propose(self, law: Gibbs, segment: int, start: Floats, rng: np.random.Generator) -> Move:
@@ -89,12 +113,26 @@ def checked_proposal(proposal: Any) -> Any:
     return proposal
 
 
-def parameters(proposal: Any, method: str) -> list[str]:
-    """The names of this method's parameters; none if the proposal lacks it."""
+def signature(proposal: Any, method: str) -> Mapping[str, inspect.Parameter]:
+    """This method's parameters, by name; none if the proposal lacks it."""
     try:
-        return list(inspect.signature(getattr(proposal, method)).parameters)
+        return inspect.signature(getattr(proposal, method)).parameters
     except (AttributeError, TypeError, ValueError):
-        return []
+        return {}
+
+
+def parameters(proposal: Any, method: str) -> list[str]:
+    """The names of this method's parameters."""
+    return list(signature(proposal, method))
+
+
+def is_learnt(proposal: Any) -> bool:
+    """Whether its ``prepare`` takes randomness: a parameter named rng, or a second one that must be given."""
+    return any(
+        given.name == "rng"
+        or (place == 1 and given.default is given.empty and given.kind <= given.POSITIONAL_OR_KEYWORD)
+        for place, given in enumerate(signature(proposal, "prepare").values())
+    )
 
 
 def overrides(owner: Any, base: type, methods: Iterable[str]) -> bool:
@@ -122,18 +160,28 @@ def claim(owner: Any, name: str) -> Any:
     return None if author is None or overrides(owner, author, _code_of(author)) else getattr(owner, name)
 
 
-def prepared(proposal: Any, law: Gibbs) -> Any:
+def prepared(proposal: Any, law: Gibbs, rng: RngLike = None) -> Any:
     """The proposal to use for ``law``. Its ``prepare``, if it has one, is called once for the law."""
     if not hasattr(proposal, "prepare"):
         return proposal
+    law, prepare = piecewise_law(law), proposal.prepare
+    if is_learnt(proposal):
+        own = own_generator(rng)  # taken in every call, so that later draws do not depend on which call trained
+        by_name = "rng" in signature(proposal, "prepare")
+        prepare = functools.partial(prepare, rng=own) if by_name else lambda law: proposal.prepare(law, own)
     slot: list[Any] = law.cached((prepared, id(proposal)), lambda: [proposal, None])  # held, so its id is not reused
     # A proposal that keeps its tables in itself has lost them if it has prepared another law since.
     if slot[1] is None or (slot[1] is proposal and _last_prepared.get(id(proposal)) is not law):
-        ready = proposal.prepare(law)
+        ready = prepare(law)
         if not callable(getattr(ready, "propose", None)):
             raise ProposalError(f"prepare must return the proposal to use (self will do), got {ready!r}")
         slot[1], _last_prepared[id(proposal)] = ready, law
     return slot[1]
+
+
+def piecewise_law(law: Gibbs) -> Gibbs:
+    """The law that proposals are shown: ``law``, with a coarse approximation for a loss known only by evaluation."""
+    return law if law.loss.is_piecewise else law.cached(piecewise_law, lambda: law.replace(loss=law.loss.coarse()))
 
 
 def _column(name: str, values: Any, size: int, segment: int) -> Any:
@@ -153,16 +201,18 @@ def checked_move(law: Gibbs, segment: int, start: Floats, move: Any) -> Move:
     names = ("actions", "end", "log_density")
     actions, end, log_density = (_column(name, values, len(start), segment) for name, values in zip(names, move))
     lowest = 1.0 if segment == law.max_shifts else start
+    if (dropped := log_density == np.inf).any():  # whatever else was returned for these does not count
+        actions, end = np.where(dropped, 0, actions), np.where(dropped, lowest, end)
     legal = (actions >= 0) & (actions < law.n_actions) & (actions == np.floor(actions))
     placed = (end >= lowest - _ROUNDING) & (end <= 1 + _ROUNDING)
-    if not (legal & placed & np.isfinite(log_density)).all():
+    if not (legal & placed & (log_density > -np.inf)).all():
         for bad, fault in (
             (np.isnan(actions + end + log_density), "NaN was returned"),
             (~legal, f"an action is not one of the indices 0..{law.n_actions - 1}"),
             (end < start - _ROUNDING, "an end is before its start"),
             (end > 1 + _ROUNDING, "an end is past 1"),
             (~placed, "the last segment must end at 1"),
-            (np.isinf(log_density), "the log density of a draw is infinite"),
+            (log_density == -np.inf, "the log density of a draw is infinite (to drop a particle, return +inf)"),
         ):
             if bad.any():
                 i = np.argmax(bad)
@@ -190,8 +240,8 @@ def checked_state(segment: int, count: int, state: Any) -> NDArray[Any] | None:
     return rows
 
 
-def checked_lookahead(proposal: Any, law: Gibbs, segment: int, start: Floats, **memory: Past) -> Floats:
-    """``(K,)``: the proposal's ``log_lookahead`` at ``start``. ``memory`` is ``past=...`` if that method takes it."""
+def checked_lookahead(proposal: Any, law: Gibbs, segment: int, start: Floats, **memory: Any) -> Floats:
+    """``(K,)``: the proposal's ``log_lookahead`` at ``start``. ``memory`` holds the keywords that it takes."""
     given = proposal.log_lookahead(law, segment, start.copy(), **memory)
     guess = _column("log_lookahead", given, len(start), segment)
     if not (guess < np.inf).all():

@@ -5,6 +5,7 @@ Time t of the model draws segment t. The model is shaped by what that library do
 - It turns a NaN weight into zero, and all-zero weights into NaN. So the model checks its weights first.
 - Its auxiliary filter exponentiates look-aheads, which underflow here. So they are folded into the potentials.
 - Its backward samplers take a potential to depend on the new particle alone. So ``logpt`` includes the potential.
+  They also take the model to be Markov, which it is only with a table: see :meth:`Segments.backward_sample`.
 - Its conditional SMC overwrites particle 0 with the kept path, after sorting the ancestors, and leaves that particle's
   parent wrong. So the model takes such a run in hand before its first step: see :meth:`Segments.done`.
 - ``multiSMC`` pickles the model, and seeds NumPy's global state for each run. So a copy draws from that state.
@@ -19,12 +20,15 @@ from typing import Any
 import numpy as np
 import particles
 from particles import resampling
+from scipy.special import softmax
 
 from continuum.law import Gibbs
 from continuum.model.draws import Draws, SamplingError
 from continuum.proposals.extension import Extender, Records, roots
 from continuum.samplers._filter import collapse
 from continuum.samplers._smoothed import Smoothed
+from continuum.samplers._weights import pick
+from continuum.samplers.base import allocate
 from finite.core.jit import Floats, Ints
 
 
@@ -61,10 +65,11 @@ class Segments(particles.FeynmanKac):
 
     du = 2
 
-    def __init__(self, law: Gibbs, proposal: Any, rng: np.random.Generator | None) -> None:
+    def __init__(self, law: Gibbs, proposal: Any, rng: np.random.Generator | None, intensity: float = 2.0) -> None:
         super().__init__(T=law.max_shifts + 1)
         self.law, self.proposal, self.rng = law, proposal, rng
-        self.extender = Extender(law, proposal)
+        self.extender = Extender(law, proposal, intensity=intensity)
+        self._run_keeps_a_path = False  # which survives, whatever else dies
         self._salt: list[int] = []
         # Over the living particles that the model has made, for each generation.
         self._least_lookahead = np.full(self.T, np.inf)
@@ -84,10 +89,10 @@ class Segments(particles.FeynmanKac):
 
     def _generation(self, t: int, children: Records) -> Particles:
         lookaheads = children["log_lookahead"][children["log_lookahead"] > -np.inf]
-        if not len(lookaheads):
+        if not (len(lookaheads) or self._run_keeps_a_path):
             raise collapse(t)
-        self._least_lookahead[t] = min(self._least_lookahead[t], lookaheads.min())
-        self._largest_lookahead[t] = max(self._largest_lookahead[t], lookaheads.max())
+        self._least_lookahead[t] = lookaheads.min(initial=self._least_lookahead[t])
+        self._largest_lookahead[t] = lookaheads.max(initial=self._largest_lookahead[t])
         return children.view(Particles)
 
     # The filter
@@ -102,7 +107,8 @@ class Segments(particles.FeynmanKac):
         return self.Gamma(0, roots(u.size // 2), u)
 
     def Gamma(self, t: int, xp: Records, u: Floats) -> Particles:
-        return self._generation(t, self.extender.draw(t, np.asarray(xp), u.reshape(-1, 2)))
+        rng = None if self.law.loss.is_piecewise else self._generator()
+        return self._generation(t, self.extender.draw(t, np.asarray(xp), u.reshape(-1, 2), rng))
 
     def logG(self, t: int, xp: Records | None, x: Records) -> Floats:
         """The weights stored in ``x``. Records that were made under another law are first weighed again, in place."""
@@ -132,6 +138,26 @@ class Segments(particles.FeynmanKac):
 
     def logpt(self, t: int, xp: Records, x: Records) -> Floats:
         """The log of the transition's density times the potential, in which the proposal's density cancels."""
+        self.law.loss.piecewise()  # which refuses random weights
+        if not self.law.has_table:
+            raise ValueError(
+                f"under {self.law.constraint!r} a segment's weight depends on more than the segment before it, so the "
+                "backward samplers and smoothers of particles do not apply; use model.backward_sample(smc.hist, size)"
+            )
+        log_weights = self._log_step(t, xp, x)
+        if not self.law.prior.is_plain:
+            parents, children = (
+                np.broadcast_to(np.asarray(xp), log_weights.shape),
+                np.broadcast_to(np.asarray(x), log_weights.shape),
+            )
+            possible = log_weights > -np.inf
+            log_weights[possible] += self.extender.log_constraint(
+                t, parents[possible], children["action"][possible], children["end"][possible]
+            )[0]
+        return log_weights
+
+    def _log_step(self, t: int, xp: Records, x: Records) -> Floats:
+        """``logpt`` without the constraint."""
         start, before, action, end, after = np.broadcast_arrays(
             xp["end"], xp["log_lookahead"], x["action"], x["end"], x["log_lookahead"]
         )
@@ -155,12 +181,45 @@ class Segments(particles.FeynmanKac):
         ends = np.column_stack([generation["end"] for generation in paths])
         return Draws(ends[:, :-1], np.column_stack([generation["action"] for generation in paths]))
 
+    def backward_sample(self, history: Any, size: int = 1) -> Draws:
+        """``size`` step functions by backward sampling from a run's ``hist``, under any constraint.
+
+        Each particle's whole past is joined to the segments that are already picked, and the result is weighed anew.
+        """
+        self.law.loss.piecewise()  # which refuses random weights
+        generations = [np.asarray(generation) for generation in history.X]
+        count, rng = len(generations[0]), self._generator()
+        lines = [np.arange(count)[:, None]]  # for each generation, its particles' ancestors in all generations so far
+        for ancestors in list(history.A)[1:]:
+            lines.append(np.column_stack([lines[-1][ancestors], np.arange(count)]))
+        all_ends, all_actions = (np.array([records[name] for records in generations]) for name in ("end", "action"))
+        shifts, played = allocate(self.law, size)
+        for row in range(size):
+            ends, actions = np.empty((count, self.T)), np.empty((count, self.T), dtype=np.int64)
+            picked = None
+            for t in reversed(range(self.T)):
+                so_far = np.arange(t + 1), lines[t]
+                ends[:, : t + 1], actions[:, : t + 1] = all_ends[so_far], all_actions[so_far]
+                log_weights = history.wgts[t].lw.copy()
+                if picked is not None:
+                    log_weights += self._log_step(t + 1, generations[t], picked)
+                    if not self.law.prior.is_plain:
+                        fit = log_weights > -np.inf
+                        joined = self.law.prior.log_weight(Draws.unchecked(ends[fit, :-1], actions[fit], None))
+                        log_weights[fit] += joined - generations[t]["log_constraint"][fit]
+                picked = generations[t][pick(softmax(log_weights)[None], rng.random(1))[0]]
+                ends[:, t], actions[:, t] = picked["end"], picked["action"]
+            shifts[row], played[row] = ends[0, :-1], actions[0]
+        return Draws.unchecked(shifts, played, None)
+
     # Conditional SMC
 
     def done(self, smc: Any) -> bool:
         """particles asks this before every step, which is the model's one chance to see a conditional run begin."""
-        if smc.t == 0 and getattr(smc, "xstar", None) is not None:
-            self._condition(smc)
+        if smc.t == 0:
+            self._run_keeps_a_path = False
+            if getattr(smc, "xstar", None) is not None:
+                self._condition(smc)
         return smc.t >= self.T
 
     def _condition(self, smc: Any) -> None:
@@ -172,6 +231,7 @@ class Segments(particles.FeynmanKac):
         if smc.hist is not None:
             smc.hist.fk = model
         smc.xstar = model.weighed_path(smc.xstar)
+        model._run_keeps_a_path = True
         smc.resampling = "multinomial_unsorted"
 
     def weighed_path(self, path: Sequence[Any]) -> list[Any]:

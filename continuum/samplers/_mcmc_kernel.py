@@ -1,7 +1,8 @@
 """The compiled MCMC kernel behind :mod:`continuum.samplers.moves`: redraw, slide and relocate.
 
 A path's *energy* is its loss in the law's landscape. ``power`` is the share of the rate at which the moves are made,
-so they leave the weights ``exp(-power * energy)`` unchanged.
+so they leave the weights ``exp(-power * energy)`` unchanged. Each *update* is reversible on its own. So a constraint
+can be added by a second Metropolis test, on the ratio of its weights (delayed acceptance).
 """
 
 import math
@@ -10,11 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from continuum.law.landscape import Landscape, locate, phi_at
+from continuum.model.rules import Rules, rules_log_weight
 from continuum.samplers import _paths
 from continuum.samplers._weights import NEGLIGIBLE, pick_one
 from finite.core import wide
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
 from finite.core.streams import uniform
+
+#: The kinds of update at each segment. The last is made only under a constraint, which may forbid to split a run.
+_REDRAW, _SLIDE, _RELOCATE, _REDRAW_RUN = range(4)
+KINDS = 4
 
 
 class _Path(NamedTuple):
@@ -76,12 +82,24 @@ def _weigh_actions(land: Landscape, power: float, start: _Point, end: _Point, ho
 
 
 @helper
-def _redraw(land: Landscape, power: float, state: np.uint64, path: _Path, j: int, weights: Floats) -> np.uint64:
-    """Draw segment j's action afresh, by weight."""
-    odds = _weigh_actions(land, power, _edge(land, path, j - 1), _edge(land, path, j), path.actions[j], weights)
+def _redraw(
+    land: Landscape, power: float, state: np.uint64, path: _Path, j: int, whole_run: bool, weights: Floats
+) -> tuple[np.uint64, bool]:
+    """Draw the action of segment j, or of its whole run, afresh by weight. Say whether it changed."""
+    actions, m = path.actions, len(path.shifts)
+    first, last, old = j, j, actions[j]
+    while whole_run and first > 0 and actions[first - 1] == old:
+        first -= 1
+    while whole_run and last < m and actions[last + 1] == old:
+        last += 1
+    odds = _weigh_actions(land, power, _edge(land, path, first - 1), _edge(land, path, last), old, weights)
     state, u = uniform(state)
-    path.actions[j] = pick_one(weights, u * odds.total)
-    return state
+    new = pick_one(weights, u * odds.total)
+    if whole_run and ((first > 0 and actions[first - 1] == new) or (last < m and actions[last + 1] == new)):
+        return state, False  # two runs would merge, which this update cannot undo
+    for i in range(first, last + 1):
+        actions[i] = new
+    return state, new != old
 
 
 @helper
@@ -174,31 +192,52 @@ def _relocate(land: Landscape, power: float, state: np.uint64, path: _Path, weig
     return state, accepted
 
 
+@helper
+def _copy(source: _Path, target: _Path) -> None:
+    for j in range(len(source.shifts)):
+        target.shifts[j], target.pieces[j] = source.shifts[j], source.pieces[j]
+    for j in range(len(source.actions)):
+        target.actions[j] = source.actions[j]
+
+
+class Scratch(NamedTuple):
+    weights: Floats  # (N,)
+    pieces: Ints  # (m,)
+    before: _Path  # the step function as it was before an update
+
+
+def blank_scratch(n_actions: int, m: int) -> Scratch:
+    before = _Path(np.empty(m), np.empty(m + 1, np.int64), np.empty(m, np.int64))
+    return Scratch(np.empty(n_actions), np.empty(m, np.int64), before)
+
+
 @lean_kernel
 def sweep_rows(
     land: Landscape,
+    rules: Rules | None,
     power: float,
     steepest: float,
     stream: Seeds,
     shifts: Floats,
     actions: Ints,
     n_sweeps: int,
+    random_scan: int,
     first: int,
     stop: int,
-    pieces: Ints,
-    weights: Floats,
+    scratch: Scratch,
     trace: Floats,
 ) -> int:
     """Each row gets ``n_sweeps`` sweeps in turn: make those numbered ``first`` to ``stop - 1``.
 
-    ``pieces``, ``(m,)``, and ``weights``, ``(N,)``, are scratch space. Unless ``trace`` is empty, write the energy
-    after each sweep there. Return the number of slides and relocations accepted.
+    A sweep makes every update in order; or ``random_scan`` random ones, if that is not 0, and is then reversible.
+    Unless ``trace`` is empty, write the energy after each sweep there. Return the slides and relocations accepted.
     """
+    weights, pieces, before = scratch
     state = stream[0]
     m = len(pieces)
     finest = 1 / (power * steepest)  # over a shorter slide, no weight changes by more than a factor of e
-    accepted = 0
-    located_row = -1
+    n_updates = KINDS * (m + 1)
+    accepted, located_row, log_weight = 0, -1, 0.0
     for number in range(first, stop):
         row = number // n_sweeps
         path = _Path(shifts[row], actions[row], pieces)
@@ -206,15 +245,31 @@ def sweep_rows(
             for j in range(m):
                 pieces[j] = locate(land.breaks, path.shifts[j], 0, len(land.rates) - 1)
             located_row = row
-        for j in range(m + 1):
-            state = _redraw(land, power, state, path, j, weights)
-            if j < m:
-                state, slid = _slide(land, power, state, path, j, finest)
-                if slid:
-                    accepted += 1
-                state, relocated = _relocate(land, power, state, path, weights)
-                if relocated:
-                    accepted += 1
+            if rules is not None:
+                log_weight = rules_log_weight(rules, path.shifts, path.actions)
+                _copy(path, before)
+        for update in range(random_scan or n_updates):
+            if random_scan:
+                state, u = uniform(state)
+                update = min(int(u * n_updates), n_updates - 1)
+            j, kind = update // KINDS, update % KINDS
+            changed = False
+            if kind == _REDRAW or (kind == _REDRAW_RUN and rules is not None):
+                state, changed = _redraw(land, power, state, path, j, kind == _REDRAW_RUN, weights)
+            elif kind == _SLIDE and j < m:
+                state, changed = _slide(land, power, state, path, j, finest)
+            elif kind == _RELOCATE and j < m:
+                state, changed = _relocate(land, power, state, path, weights)
+            if rules is not None and changed:
+                proposed = rules_log_weight(rules, path.shifts, path.actions)
+                state, u = uniform(state)
+                changed = proposed >= log_weight or u < math.exp(proposed - log_weight)
+                if changed:
+                    log_weight = proposed
+                    _copy(path, before)
+                else:
+                    _copy(before, path)
+            accepted += changed and kind in (_SLIDE, _RELOCATE)
         if len(trace) > 0:
             trace[number] = _paths.energy(land, path.shifts, path.actions)
     stream[0] = state

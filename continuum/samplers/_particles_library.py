@@ -15,7 +15,7 @@ from scipy.stats import qmc
 
 from continuum.model.draws import Draws, SamplingError
 from continuum.samplers._feynman_kac import Segments
-from continuum.samplers._filter import Runs, blank_runs
+from continuum.samplers._filter import CollapseError, Runs, blank_runs
 from finite.core.jit import Floats, Ints, kernel
 
 _ALWAYS = 2.0  # a threshold that every effective sample size is under
@@ -58,14 +58,19 @@ def run_one(model: Segments, n_particles: int, scheme: str, threshold: float, us
     """One run by ``particles.SMC``."""
     runs = blank_runs(model.T, 1, n_particles)
     smc = particles.SMC(fk=model, N=n_particles, qmc=use_qmc, resampling=scheme, ESSrmin=threshold, collect="off")
-    for segment, _ in enumerate(smc):
-        if not math.isfinite(smc.logLt):
-            raise SamplingError(f"the weights collapsed in segment {segment}: they are NaN, or all zero")
-        runs.ends[segment, 0] = smc.X["end"]
-        runs.actions[segment, 0] = smc.X["action"]
-        runs.ess[0, segment] = smc.wgts.ESS
-        if segment:
-            runs.parents[segment, 0] = smc.A
+    try:
+        for segment, _ in enumerate(smc):
+            if not math.isfinite(smc.logLt):
+                raise SamplingError(f"the weights collapsed in segment {segment}: they are NaN, or all zero")
+            runs.ends[segment, 0] = smc.X["end"]
+            runs.actions[segment, 0] = smc.X["action"]
+            runs.log_weights[segment, 0] = smc.X["log_weight"]
+            runs.ess[0, segment] = smc.wgts.ESS
+            if segment:
+                runs.parents[segment, 0] = smc.A
+    except CollapseError:
+        runs.log_normalizers[0] = -math.inf
+        return runs
     runs.weights[0] = smc.W
     runs.log_normalizers[0] = smc.logLt
     return runs
@@ -77,4 +82,6 @@ def conditional_sweep(model: Segments, n_particles: int, shifts: Floats, actions
     # Backward sampling is valid only across a step that resampled.
     smc = mcmc.CSMC(fk=model, N=n_particles, ESSrmin=_ALWAYS, xstar=kept)
     smc.run()
-    return model.draws(smc.hist.backward_sampling_ON2(1))
+    if model.law.prior.is_plain:
+        return model.draws(smc.hist.backward_sampling_ON2(1))
+    return smc.fk.backward_sample(smc.hist)

@@ -9,6 +9,7 @@ from continuum.law.landscape import Landscape, locate, phi_at
 from continuum.model.prior import draw_path
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
+from finite.core.streams import uniform
 
 _CALL_NANOSECONDS = 2e7
 
@@ -16,6 +17,13 @@ _CALL_NANOSECONDS = 2e7
 def items_per_call(cost: float) -> int:
     """How many items of about ``cost`` nanoseconds to give one kernel call. Ctrl-C is heard only between calls."""
     return max(1, int(_CALL_NANOSECONDS / cost))
+
+
+@lean_kernel
+def next_uniform(stream: Seeds) -> float:
+    """A uniform number from the random stream whose state is ``stream[0]``."""
+    stream[0], u = uniform(stream[0])
+    return u
 
 
 def prior_cost(max_shifts: int) -> float:

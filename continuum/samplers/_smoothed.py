@@ -65,7 +65,7 @@ class Smoothed:
 
     def _trials(self, segment: int, start: Floats, past: Past) -> Records:
         """``(K, trials)``."""
-        if self.inner.with_past and past.state is not None:
+        if self.inner.remembers and past.state is not None:
             parents = past.state
         else:
             parents = roots(len(start))
@@ -83,10 +83,14 @@ class Smoothed:
             log_density -= np.log1p(-start)
 
         distance = np.abs(trials["end"] - end[:, None]) + np.where(trials["action"] == actions[:, None], 0, 1)
-        distance[trials["log_lookahead"] == -np.inf] = np.inf
+        distance[trials["log_lookahead"] == -np.inf] += 2  # the dead come last
+        if segment < self.inner.law.max_shifts - 1:
+            distance[trials["end"] >= 1] = np.inf
         if np.isinf(distance.min(axis=1)).any():
             raise SamplingError(f"the weights collapsed in segment {segment}: {_TRIALS} draws all have weight zero")
-        return log_density, trials[rows, distance.argmin(axis=1)]
+        shadows = trials[rows, distance.argmin(axis=1)]
+        shadows["log_lookahead"] = 0.0  # a shadow lives for as long as its particle does
+        return log_density, shadows
 
     def propose(
         self, law: Gibbs, segment: int, start: Floats, rng: np.random.Generator, past: Past
@@ -111,7 +115,10 @@ class Smoothed:
     def log_lookahead(self, law: Gibbs, segment: int, start: Floats, past: Past) -> Floats:
         """``(K,)``: the proposal's own look-ahead; at the shadow, if it depends on the past."""
         assert past.state is not None
-        shadows = past.state
-        if "log_lookahead" not in self.inner.with_past:
+        shadows, remembers = past.state, "log_lookahead" in self.inner.with_past | self.inner.with_progress
+        if not remembers:
             shadows["end"] = start
-        return self.inner.lookahead(segment, shadows) - law.floor_after(start)
+        guess = self.inner.lookahead(segment, shadows)
+        if remembers:  # that the shadow is lost does not mean that the particle is
+            guess = np.where(guess > -np.inf, guess, law.prior.log_room(segment, start))
+        return guess - law.floor_after(start)

@@ -1,15 +1,19 @@
 """Weighted particles: picking by weight, resampling, and annealing from one law to another in stages."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from continuum.model.draws import SamplingError
-from finite.core import wide
+from finite.core import checks, wide
 from finite.core.jit import Floats, Ints, helper, lean_kernel
 
+Ladder: TypeAlias = Sequence[float] | str | None
+#: From the weights, the costs and the power that is reached, the power of the next stage.
+Schedule: TypeAlias = Callable[[Floats, Floats, float], float]
 #: A weight of ``exp(-NEGLIGIBLE)`` beside one of 1 changes no float64 sum, and no uniform draw can pick it.
 NEGLIGIBLE = 200.0
 _BISECTIONS = 12  # of the logarithm of a stage's step. Any step is valid, so this limits only how well it is chosen
@@ -72,18 +76,18 @@ def _conditional_ess(weights: Floats, costs: Floats, least: float, step: float) 
 
 
 @lean_kernel
-def halved_step(weights: Floats, costs: Floats, step: float, target: float) -> float:
-    """``step``, halved until the conditional ESS reaches ``target``."""
-    least = wide.least(costs)
+def halved_power(weights: Floats, costs: Floats, power: float, target: float) -> float:
+    """The step from ``power`` to 1 is halved until its conditional ESS reaches ``target``."""
+    least, step = wide.least(costs), 1.0 - power
     while _conditional_ess(weights, costs, least, step) < target:
         step /= 2
-    return step
+    return 1.0 if step == 1.0 - power else power + step
 
 
 @lean_kernel
-def bisected_step(weights: Floats, costs: Floats, step: float, target: float, least_step: float) -> float:
-    """``step`` if its conditional ESS reaches ``target``; else about the smaller one at which it does."""
-    least = wide.least(costs)
+def bisected_power(weights: Floats, costs: Floats, power: float, target: float, least_step: float) -> float:
+    """1, if the conditional ESS of that step reaches ``target``; else about the power at which it does."""
+    least, step = wide.least(costs), 1.0 - power
     if _conditional_ess(weights, costs, least, step) < target:
         low, high = min(least_step, step), step
         for _ in range(_BISECTIONS):
@@ -92,7 +96,7 @@ def bisected_step(weights: Floats, costs: Floats, step: float, target: float, le
                 high = step
             else:
                 low = step
-    return step
+    return 1.0 if step == 1.0 - power else power + step
 
 
 @lean_kernel
@@ -133,19 +137,16 @@ class Particles:
         self.shifts, self.actions = self.shifts.take(ancestors, axis=0), self.actions.take(ancestors, axis=0)
         self.log_weights, self.ess = equal_log_weights(len(ancestors)), float(len(ancestors))
 
-    def anneal(
-        self, costs: Callable[[], Floats], choose_step: Callable[[Floats, Floats, float], float], max_stages: int
-    ) -> Iterator[float]:
+    def anneal(self, costs: Callable[[], Floats], next_power: Schedule, max_stages: int) -> Iterator[float]:
         """Multiply the weights by ``exp(-costs())`` in stages, and yield the power reached after each; 1 is the last.
 
-        ``choose_step(weights, costs, rest)`` says how far a stage goes. Between stages, the caller resamples and moves.
+        Between stages, the caller resamples and moves.
         """
         power = 0.0
         for _ in range(max_stages):
             current = costs()
-            step = choose_step(np.exp(self.log_weights), current, 1.0 - power)
-            self.reweight(current, step)
-            power = 1.0 if step == 1.0 - power else power + step
+            reached, power = power, next_power(np.exp(self.log_weights), current, power)
+            self.reweight(current, power - reached)
             yield power
             if power >= 1.0:
                 return
@@ -153,6 +154,24 @@ class Particles:
             f"the particles did not reach the law: after max_stages={max_stages} they had come {power:.3g} of the "
             "way; raise max_stages, or use Exact()"
         )
+
+
+def checked_ladder(ladder: Any) -> Ladder:
+    """None, "pilot", or a tuple of shares of eta that rise to 1."""
+    if ladder is None or (isinstance(ladder, str) and ladder == "pilot"):
+        return ladder
+    shares = np.empty(0) if isinstance(ladder, str) else np.atleast_1d(checks.floats("ladder", ladder))
+    if shares.ndim != 1 or not len(shares) or shares[-1] != 1 or shares[0] < 0 or (np.diff(shares) <= 0).any():
+        raise ValueError(
+            f'ladder must be "pilot", or shares of eta that rise to 1 such as [0.1, 0.4, 1], got {ladder!r}'
+        )
+    return tuple(shares.tolist())
+
+
+def climbing(ladder: Sequence[float]) -> Schedule:
+    """The rule that visits the powers in ``ladder``, whatever the particles are."""
+    powers = iter(ladder)
+    return lambda weights, costs, power: next(powers)
 
 
 def equal_log_weights(count: int) -> Floats:

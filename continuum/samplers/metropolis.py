@@ -17,8 +17,9 @@ from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
 from continuum.samplers import _paths
+from continuum.samplers._starts import legal_starts
 from continuum.samplers.base import State, allocate, checked_law
-from continuum.samplers.moves import Mover, check_fit, sweep_cost
+from continuum.samplers.moves import MoveFunction, Mover, calls_python, check_fit, checked_move_function, sweep_cost
 from continuum.samplers.states import unpacked
 from finite.core import checks, html
 from finite.core.jit import Floats, Ints, Seeds
@@ -27,6 +28,8 @@ from finite.core.threads import spread
 
 _STAGE_FACTOR = 1.5  # by which the law's sharpness changes in one stage, at most
 _LEAST_TRACED = 8  # fewer sweeps say nothing of the autocorrelation: two always give -0.5
+_CHAINS_TOGETHER = 1024  # that share each call to a user's function
+_CHAIN_BYTES = 500
 _TRACED = 1000  # sweeps at the end of a round, at most, from which the autocorrelation is estimated
 
 
@@ -110,6 +113,7 @@ class Metropolis:
     Args:
         n_sweeps: The sweeps of :func:`continuum.move` in each round. A round that changes the law's sharpness by more
             than a factor of 1.5 takes several stages, with this many sweeps in each.
+        move: A function ``move(law, draws, rng)`` that leaves ``law`` unchanged. One call then stands for a sweep.
 
     No bound is claimed, and W is not estimated. Diagnostics of the last round: its ``stages``, the ``move_acceptance``
     of slides and relocations, and the ``autocorrelation`` of the loss from one sweep to the next. That is 1 if the
@@ -117,13 +121,16 @@ class Metropolis:
     """
 
     n_sweeps: int = 32
+    move: MoveFunction | None = None
     exact: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n_sweeps", checks.whole("n_sweeps", self.n_sweeps, 1))
+        if self.move is not None:
+            checked_move_function(self.move)
 
     def init(self, law: Gibbs, rng: RngLike = None) -> State:
-        """Start a chain from the prior, and bring it to ``law`` in stages.
+        """Start a chain from a legal step function, and bring it to ``law`` in stages.
 
         Args:
             law: The ideal law.
@@ -133,7 +140,8 @@ class Metropolis:
             The state: ``shifts``, ``(1, m)``, ``actions``, ``(1, m + 1)``, the law's ``sharpness``, and the
             diagnostics.
         """
-        return vars(self._cold_start(checked_law(law), seeds(generator(rng), 1)))
+        [chain], _ = self._cold_starts(law, 1, generator(rng))
+        return vars(chain)
 
     def advance(self, state: State, law: Gibbs, loss: PiecewiseConstant, rng: RngLike = None) -> State:
         """Sweep the chain under the new law.
@@ -149,7 +157,8 @@ class Metropolis:
         """
         chain = unpacked(_Chain, state)
         check_fit("state", chain.shifts, chain.actions, checked_law(law))
-        return vars(self._follow(chain, law, seeds(generator(rng), 1)))
+        [moved] = self._follow(chain.shifts, chain.actions, chain.sharpness, law, seeds(generator(rng), 1))
+        return vars(moved)
 
     def current(self, state: State, law: Gibbs, rng: RngLike = None) -> Draws:
         """The chain's step function.
@@ -175,15 +184,7 @@ class Metropolis:
         Returns:
             Draws, with ``shifts`` of shape ``(size, m)`` and ``actions`` of shape ``(size, m + 1)``.
         """
-        streams = seeds(generator(rng), len(allocate(law, size)[0]))
-        chains: dict[int, _Chain] = {}
-
-        def work(part: slice) -> None:
-            for i in range(len(streams))[part]:
-                chains[i] = self._cold_start(law, streams[i : i + 1])
-
-        spread(work, len(streams), self.n_sweeps * sweep_cost(law))
-        return _as_draws([chains[i] for i in range(len(streams))], law)
+        return _as_draws(self._cold_starts(law, size, generator(rng))[0], law)
 
     def chains(self, law: Gibbs, n_chains: int = 4, n_draws: int = 1000, rng: RngLike = None) -> Chains:
         """Run independent chains under one law, to see how well they mix.
@@ -199,11 +200,10 @@ class Metropolis:
         """
         n_chains, n_draws = checks.whole("n_chains", n_chains, 1), checks.whole("n_draws", n_draws, 1)
         shifts, actions = allocate(law, n_chains * n_draws)
-        streams = seeds(generator(rng), n_chains)
+        starts, streams = self._cold_starts(law, n_chains, generator(rng))
         acceptance = np.empty(n_chains)
-        for i in range(n_chains):
-            chain = self._cold_start(law, streams[i : i + 1])
-            mover = Mover(law, streams[i : i + 1])
+        for i, chain in enumerate(starts):
+            mover = Mover(law, streams[i : i + 1], self.move)
             for row in range(i * n_draws, (i + 1) * n_draws):
                 mover.sweep(chain.shifts, chain.actions, self.n_sweeps)
                 shifts[row] = chain.shifts[0]
@@ -216,25 +216,46 @@ class Metropolis:
             move_acceptance=acceptance,
         )
 
-    def _cold_start(self, law: Gibbs, stream: Seeds) -> _Chain:
-        shifts, actions = allocate(law, 1)
-        _paths.fill_from_prior(stream, law.n_actions, shifts, actions)
-        return self._follow(_Chain(shifts, actions, sharpness=1.0), law, stream)
+    def _cold_starts(self, law: Gibbs, size: int, rng: np.random.Generator) -> tuple[list[_Chain], Seeds]:
+        """``size`` chains that have reached ``law``, and their random streams."""
+        shifts, actions = allocate(law, size)
+        streams, cost = seeds(rng, len(shifts)), self.n_sweeps * sweep_cost(law)
+        checks.fits(_CHAIN_BYTES * len(shifts), f"{len(shifts):,} chains", "draw them in several batches")
+        law.loss.piecewise()  # which refuses a loss that is known only by evaluation
+        if law.prior.is_plain:
+            for i in range(len(shifts)):
+                _paths.fill_from_prior(streams[i : i + 1], law.n_actions, shifts[i : i + 1], actions[i : i + 1])
+        else:
+            starts = legal_starts(law, len(shifts), rng)
+            shifts, actions = starts.shifts, starts.actions
+        chains: dict[int, _Chain] = {}
+        group = _CHAINS_TOGETHER if calls_python(law, self.move) else 1
 
-    def _follow(self, chain: _Chain, law: Gibbs, stream: Seeds) -> _Chain:
-        """A copy of ``chain``, swept under powers of ``law`` that lead from the chain's sharpness to the law's own."""
-        shifts, actions = chain.shifts.copy(), chain.actions.copy()
-        sharpness = _sharpness(law)
-        old_power = chain.sharpness / sharpness
+        def work(part: slice) -> None:
+            for i in range(part.start, part.stop, group):
+                rows = slice(i, i + group)
+                chains.update(enumerate(self._follow(shifts[rows], actions[rows], 1.0, law, streams[i : i + 1]), i))
+
+        spread(work, len(shifts), cost if group == 1 else 0)
+        return [chains[i] for i in range(len(shifts))], streams
+
+    def _follow(self, shifts: Floats, actions: Ints, old_sharpness: float, law: Gibbs, stream: Seeds) -> list[_Chain]:
+        """A chain for each row, swept under powers of ``law`` that lead from ``old_sharpness`` to the law's own."""
+        shifts, actions, sharpness = shifts.copy(), actions.copy(), _sharpness(law)
+        old_power = old_sharpness / sharpness
         stages = max(1, math.ceil(abs(math.log(old_power, _STAGE_FACTOR))))
-        mover = Mover(law, stream)
+        mover = Mover(law, stream, self.move)
         for stage in range(1, stages):
             mover.sweep(shifts, actions, self.n_sweeps, power=old_power ** (1 - stage / stages))
-        trace = np.empty(min(self.n_sweeps, _TRACED))
-        mover.sweep(shifts, actions, self.n_sweeps - len(trace))
-        mover.sweep(shifts, actions, len(trace), trace=trace)
-        correlation = _autocorrelation(trace, 1) if len(trace) >= _LEAST_TRACED else math.nan
-        return _Chain(shifts, actions, sharpness, stages, mover.acceptance, correlation)
+        traced = min(self.n_sweeps, _TRACED)
+        traces = np.empty((len(shifts), traced))
+        mover.sweep(shifts, actions, self.n_sweeps - traced)
+        mover.sweep(shifts, actions, traced, trace=traces.ravel())
+        correlations = [_autocorrelation(trace, 1) if traced >= _LEAST_TRACED else math.nan for trace in traces]
+        return [
+            _Chain(shifts[i : i + 1], actions[i : i + 1], sharpness, stages, mover.acceptance, correlation)
+            for i, correlation in enumerate(correlations)
+        ]
 
 
 def _as_draws(chains: list[_Chain], law: Gibbs) -> Draws:

@@ -8,9 +8,15 @@ a sharp law with several good plans can take very long. One *sweep* tries three 
 - *redraw* a segment's action, each action by its weight on that segment;
 - *slide* a shift between its two neighbours;
 - *relocate* a shift: remove it with one of its segments, and cut a new segment somewhere else.
+
+Under a constraint it also redraws the action of a whole run, and keeps a change by the ratio of the constraint's
+weights. A move of your own is any function ``move(law, draws, rng)`` that returns as many draws, and leaves the
+law unchanged.
 """
 
-from typing import overload
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 
@@ -18,70 +24,163 @@ from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.step import StepFunction
 from continuum.samplers import _paths
-from continuum.samplers._mcmc_kernel import sweep_rows
-from continuum.samplers.base import checked_law
+from continuum.samplers._mcmc_kernel import KINDS, blank_scratch, sweep_rows
+from continuum.samplers.base import checked_draws, checked_law
 from finite.core import checks
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, Seeds
 from finite.core.streams import RngLike, generator, seeds
 
+MoveFunction: TypeAlias = Callable[[Gibbs, Draws, np.random.Generator], Draws]
 _NO_TRACE = np.empty(0)
 
 
+def checked_move_function(move: Any) -> Any:
+    """``move`` itself, if it can be called as ``move(law, draws, rng)``."""
+    try:
+        if isinstance(move, type):
+            raise TypeError
+        inspect.signature(move).bind("law", "draws", "rng")
+    except TypeError:
+        raise ValueError(
+            f"move must be a function move(law, draws, rng), or an object such as FilterMove(), got {move!r}"
+        ) from None
+    except ValueError:  # it is callable, but does not show its parameters
+        pass
+    return move
+
+
+def apply_move(
+    function: MoveFunction, law: Gibbs, draws: Draws, rng: np.random.Generator, *, allow_illegal: bool = False
+) -> Draws:
+    """What a move makes of a copy of ``draws``, checked against the law."""
+    given = Draws.unchecked(draws.shifts.copy(), draws.actions.copy(), None)
+    # Of the built-in move, the third parameter is the number of sweeps.
+    moved = move(law, given, rng=rng) if function is move else function(law, given, rng)
+    name = f"the move {getattr(function, '__name__', type(function).__name__)}"
+    return checked_draws(moved, law, name, len(draws), allow_illegal=allow_illegal)
+
+
+def calls_python(law: Gibbs, move: MoveFunction | None) -> bool:
+    """Whether sweeps call a user's function, which wants many step functions at once, and one thread."""
+    return move is not None or law.prior.has_penalty
+
+
 class Mover:
-    """Sweeps arrays of step functions in place under one law, and counts what is accepted.
+    """Sweeps arrays of legal step functions in place under one law, and counts what is accepted.
 
     Args:
         law: The law that the sweeps leave unchanged.
         stream: ``(1,)``, the state of a random stream, which the sweeps advance.
+        move: A move, one call of which stands for a sweep. By default, the built-in one.
     """
 
-    def __init__(self, law: Gibbs, stream: Seeds) -> None:
+    def __init__(self, law: Gibbs, stream: Seeds, move: MoveFunction | None = None) -> None:
+        self._law, self._stream, self._move = law, stream, move
         self._land = law.landscape
+        self._rules = None if law.prior.is_plain else law.prior.rules
         self._steepest = law.cached("steepest", law.landscape.height.max)
-        self._stream = stream
-        self._pieces = np.empty(law.max_shifts, dtype=np.int64)
-        self._weights = np.empty(law.n_actions)
+        self._scratch = blank_scratch(law.n_actions, law.max_shifts)
         self._sweeps_per_call = _paths.items_per_call(sweep_cost(law))
         self._accepted = 0
         self._tried = 0
 
     @property
     def acceptance(self) -> float:
-        """The share of slides and relocations that were accepted; 0 if none was tried."""
+        """The share of slides and relocations that were accepted; 0 if none was tried.
+
+        With a penalty or a move of your own, it is the share of tries that changed a step function.
+        """
         return self._accepted / max(self._tried, 1)
 
     def sweep(
-        self, shifts: Floats, actions: Ints, n_sweeps: int, power: float = 1.0, trace: Floats = _NO_TRACE
+        self,
+        shifts: Floats,
+        actions: Ints,
+        n_sweeps: int,
+        power: float = 1.0,
+        trace: Floats = _NO_TRACE,
+        penalty_power: float = 1.0,
     ) -> None:
         """Sweep each row of ``shifts``, ``(K, m)``, and ``actions``, ``(K, m + 1)``, at ``power`` times the rate.
 
-        ``trace``, ``(K * n_sweeps,)``, receives eta times the loss after each sweep, less a constant of the law.
+        ``trace``, ``(K * n_sweeps,)``, receives eta times the loss after each sweep, less a constant of the law. The
+        built-in move charges a whole-path ``Penalty`` times ``penalty_power``.
         """
-        total = len(shifts) * n_sweeps
+        if not calls_python(self._law, self._move):
+            self._accepted += self._compiled(shifts, actions, n_sweeps, power, trace=trace)
+            self._tried += 2 * shifts.size * n_sweeps
+            return
+        rng = generator(int(_paths.next_uniform(self._stream) * 2**52))
+        if self._move is None:
+            sweeps = self._penalised_sweeps(shifts, actions, power, penalty_power, rng)
+        else:
+            sweeps = self._own_sweeps(self._move, shifts, actions, power, rng)
+        for number, _ in zip(range(n_sweeps), sweeps):
+            if len(trace):
+                trace[number::n_sweeps] = _paths.energies(self._land, shifts, actions)
+
+    def _compiled(
+        self,
+        shifts: Floats,
+        actions: Ints,
+        n_sweeps: int,
+        power: float,
+        random_scan: int = 0,
+        trace: Floats = _NO_TRACE,
+    ) -> int:
+        accepted, total = 0, len(shifts) * n_sweeps
+        fixed = self._land, self._rules, power, self._steepest, self._stream, shifts, actions, n_sweeps, random_scan
         for first in range(0, total, self._sweeps_per_call):
             checkpoint()
-            stop = min(first + self._sweeps_per_call, total)
-            self._accepted += sweep_rows(
-                self._land,
-                power,
-                self._steepest,
-                self._stream,
-                shifts,
-                actions,
-                n_sweeps,
-                first,
-                stop,
-                self._pieces,
-                self._weights,
-                trace,
-            )
-        self._tried += 2 * shifts.size * n_sweeps
+            accepted += sweep_rows(*fixed, first, min(first + self._sweeps_per_call, total), self._scratch, trace)
+        return accepted
+
+    def _keep(self, shifts: Floats, actions: Ints, proposed: Draws, rows: Any) -> None:
+        shifts[rows], actions[rows] = proposed.shifts[rows], proposed.actions[rows]
+        self._accepted += len(rows)
+        self._tried += len(shifts)
+
+    def _own_sweeps(
+        self, move: MoveFunction, shifts: Floats, actions: Ints, power: float, rng: np.random.Generator
+    ) -> Iterator[None]:
+        law = self._law if power == 1 else self._law.replace(eta=power * self._law.eta)
+        while True:
+            checkpoint()
+            moved = apply_move(move, law, Draws.unchecked(shifts, actions, None), rng)
+            yield self._keep(shifts, actions, moved, _changed_rows(shifts, actions, moved))
+
+    def _penalised_sweeps(
+        self, shifts: Floats, actions: Ints, power: float, penalty_power: float, rng: np.random.Generator
+    ) -> Iterator[None]:
+        """A penalty is not compiled. So a few random updates make a proposal, which the penalty accepts or refuses."""
+
+        def log_penalty(draws: Draws) -> Floats:
+            log_weights = self._law.prior.log_penalty(draws)
+            if penalty_power != 1 and self._law.prior.has_whole_penalty:
+                log_weights -= (1 - penalty_power) * np.nan_to_num(self._law.prior.log_whole_penalty(draws), neginf=0)
+            return log_weights
+
+        current = log_penalty(Draws.unchecked(shifts, actions, None))
+        while True:
+            for _ in range(self._law.max_shifts + 1):
+                proposed = Draws.unchecked(shifts.copy(), actions.copy(), None)
+                self._compiled(proposed.shifts, proposed.actions, 1, power, random_scan=KINDS)
+                rows = _changed_rows(shifts, actions, proposed)
+                new = log_penalty(Draws.unchecked(proposed.shifts[rows], proposed.actions[rows], None))
+                accepted = rng.standard_exponential(len(rows)) > current[rows] - new
+                current[rows[accepted]] = new[accepted]
+                self._keep(shifts, actions, proposed, rows[accepted])
+            yield
+
+
+def _changed_rows(shifts: Floats, actions: Ints, moved: Draws) -> Ints:
+    return np.flatnonzero((moved.shifts != shifts).any(axis=1) | (moved.actions != actions).any(axis=1))
 
 
 def sweep_cost(law: Gibbs) -> float:
     """About how many nanoseconds one sweep of one step function takes."""
-    return (law.max_shifts + 1) * (300 + 15 * law.n_actions + 2 * law.max_shifts)
+    return (law.max_shifts + 1) * (300 + 15 * law.n_actions + (2 if law.prior.is_plain else 30) * law.max_shifts)
 
 
 @overload
@@ -93,7 +192,7 @@ def move(law: Gibbs, start: Draws | StepFunction, n_sweeps: int = 1, rng: RngLik
 
     Args:
         law: If ``start`` follows this law, so does the result. Any other start comes closer to it, or stays as far.
-        start: One step function, or Draws, with exactly ``law.max_shifts`` shifts each. It is not changed.
+        start: One step function, or Draws, with exactly ``law.max_shifts`` shifts each, and legal. It is not changed.
         n_sweeps: A sweep redraws every action, slides every shift, and m times relocates a shift.
         rng: A seed or a generator.
 
@@ -114,7 +213,7 @@ def move(law: Gibbs, start: Draws | StepFunction, n_sweeps: int = 1, rng: RngLik
 
 
 def check_fit(name: str, shifts: Floats, actions: Ints, law: Gibbs) -> None:
-    """Refuse step functions that are not of ``law``'s kind. The kernels do not check their indices."""
+    """Refuse step functions that are not of ``law``'s kind, or not legal. The kernels check neither."""
     if shifts.shape[-1] != law.max_shifts:
         raise ValueError(
             f"{name} must have the law's {law.max_shifts} shifts in each step function, got {shifts.shape[-1]}; "
@@ -122,3 +221,7 @@ def check_fit(name: str, shifts: Floats, actions: Ints, law: Gibbs) -> None:
         )
     if actions.size and actions.max() >= law.n_actions:
         raise ValueError(f"{name} plays action {actions.max()}, but the law has actions 0..{law.n_actions - 1}")
+    if not law.prior.is_plain:
+        draws = Draws.unchecked(shifts, actions, None)
+        if (illegal := law.prior.log_weight(draws) == -np.inf).any():
+            raise ValueError(f"{name} holds {draws[int(illegal.argmax())]!r}, which {law.constraint!r} forbids")

@@ -17,8 +17,11 @@ from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
 from continuum.proposals.guided import Guided
-from continuum.proposals.protocol import Proposal, checked_proposal
+from continuum.proposals.protocol import Proposal, checked_proposal, is_learnt
+from continuum.samplers._filter import CollapseError
+from continuum.samplers._starts import legal_starts
 from continuum.samplers.base import State, checked_law
+from continuum.samplers.moves import check_fit
 from continuum.samplers.smc import SMC, DegeneracyWarning, engine
 from continuum.samplers.states import unpacked
 from finite.core import checks
@@ -60,6 +63,11 @@ class ParticleGibbs:
         for name, least in (("n_particles", 2), ("n_sweeps", 1), ("burn_in", 0)):
             object.__setattr__(self, name, checks.whole(name, getattr(self, name), least))
 
+    @property
+    def learns(self) -> bool:
+        """Whether the proposal is trained at random, in the first call for a law."""
+        return is_learnt(self.proposal)
+
     def move(self, draws: Draws, law: Gibbs, n_sweeps: int = 1, rng: RngLike = None) -> Draws:
         """Sweep each of the given step functions. If they follow ``law``, so does the result.
 
@@ -77,6 +85,8 @@ class ParticleGibbs:
         checked_law(law)
         if not isinstance(draws, Draws) or draws.shifts.shape[1] != law.max_shifts:
             raise ValueError(f"draws must be continuum.Draws with {law.max_shifts} shifts, got {draws!r}")
+        check_fit("draws", draws.shifts, draws.actions, law)
+        law.loss.piecewise()  # which refuses a loss that is known only by evaluation
         checks.fits(64 * (law.max_shifts + 4) * self.n_particles, f"{self.n_particles:,} particles", "use fewer")
         shifts, actions = draws.shifts.copy(), draws.actions.copy()
         model, library = SMC(self.proposal).feynman_kac(law, random), engine()
@@ -104,8 +114,14 @@ class ParticleGibbs:
         """
         random = generator(rng)
         # A poor start is what the sweeps are for, and ``renewed`` shows whether they stick.
-        with collected_warnings(DegeneracyWarning):
-            starts = SMC(self.proposal, self.n_particles).sample(law, size, random)
+        checked_law(law).loss.piecewise()
+        try:
+            with collected_warnings(DegeneracyWarning):
+                starts = SMC(self.proposal, self.n_particles).sample(law, size, random)
+        except CollapseError:
+            if law.prior.is_plain:
+                raise
+            starts = legal_starts(law, size, random)
         return self.move(starts, law, self.burn_in, random)
 
     def init(self, law: Gibbs, rng: RngLike = None) -> State:

@@ -15,12 +15,15 @@ class Population:
     Attributes:
         shifts: ``(K, m)``, the shifts of each surviving particle's whole step function.
         actions: ``(K, m + 1)``, its actions.
-        weights: ``(K,)``, adding up to 1.
+        weights: ``(K,)``, adding up to 1. A dead particle has weight 0, and repeats another's step function.
         log_normalizer: The run's estimate of log W. Its exponential is unbiased for W.
         ancestors: ``(m, K)``. Particle i of segment j + 1 continues particle ``ancestors[j, i]`` of segment j.
         segment_ends: ``(m + 1, K)``, every generation's ends as they were proposed, with the lines that died out.
         segment_actions: ``(m + 1, K)``, their actions.
         ess: ``(m + 1,)``, the effective sample size after each segment.
+        segment_log_weights: ``(m + 1, K)``, the log of the factor by which each segment multiplied its particle's
+            weight, look-aheads included. It is -inf for a particle that is dead.
+        dead_runs: The runs before this one in which all particles died. Each estimated W as 0.
     """
 
     shifts: Floats
@@ -31,6 +34,8 @@ class Population:
     segment_ends: Floats
     segment_actions: Ints
     ess: Floats
+    segment_log_weights: Floats | None = None
+    dead_runs: int = 0
 
     def __repr__(self) -> str:
         return f"Population(n_particles={len(self.weights)}, log_normalizer={self.log_normalizer:.6g})"
@@ -38,7 +43,9 @@ class Population:
     def draws(self) -> Draws:
         """The K step functions as Draws, with their weights and the run's estimate of log W."""
         estimates = np.full(len(self.weights), self.log_normalizer)
-        return Draws(self.shifts, self.actions, estimates, {"ess": self.ess}, weights=self.weights)
+        return Draws(
+            self.shifts, self.actions, estimates, {"ess": self.ess, "dead_runs": self.dead_runs}, weights=self.weights
+        )
 
     def surviving_lines(self) -> Ints:
         """``(m + 1,)``: how many particles of each generation have a descendant in the last one."""

@@ -19,6 +19,7 @@ from continuum.model.loss import PiecewiseConstant, checked_loss
 from continuum.model.running import RunningLoss
 from continuum.samplers.base import LivingSampler, allocate, checked_draws, checked_law, lives_through_game
 from continuum.samplers.states import checked_state
+from finite import Constraint
 from finite.core import checks
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, generator, own_generator
@@ -49,6 +50,8 @@ def replay(
     rng: RngLike = None,
     *,
     at: Container[int] | None = None,
+    constraint: Constraint | None = None,
+    action_values: ArrayLike | None = None,
 ) -> Iterator[ReplayedRound]:
     """Step independent replays through a game together, so that each round's law and its tables are built once.
 
@@ -60,13 +63,29 @@ def replay(
         size: The number of replays.
         rng: A seed or a generator.
         at: The values of t to report. By default, all of 0..n.
+        constraint: The game's constraint, as for :class:`Gibbs`.
+        action_values: The numbers that it reads.
 
     Returns:
         An iterator of :class:`ReplayedRound`, in order of t.
     """
     sampler, rounds = _checked_living(sampler), _checked_losses(losses)
+    law = Gibbs(rounds[0], max_shifts, 0.0, constraint=constraint, action_values=action_values)
+    return _replays(sampler, rounds, law, rates, size, rng, at)
+
+
+def _replays(
+    sampler: LivingSampler,
+    rounds: Sequence[PiecewiseConstant],
+    like: Gibbs,
+    rates: ArrayLike,
+    size: int,
+    rng: RngLike,
+    at: Container[int] | None,
+) -> Iterator[ReplayedRound]:
+    """:func:`replay`, with the prior of the law ``like``."""
     etas = _checked_rates(rates, len(rounds))
-    first_law = Gibbs(RunningLoss.zero(rounds[0].n_actions), max_shifts, etas[0])
+    first_law = like.replace(loss=RunningLoss.zero(like.n_actions), eta=etas[0])
     size, parent = checks.whole("size", size), generator(rng)
     each = _REPLAY_BYTES + 32 * (first_law.max_shifts + 2) * getattr(sampler, "n_particles", 1)
     checks.fits(size * each, f"{size:,} replays", "make them in several batches")
@@ -108,6 +127,8 @@ class Replayed:
     ``exact``, ``unbiased`` and ``own_law`` are those of ``sampler``, where it has them.
     """
 
+    replays_game = True
+
     def __init__(
         self, sampler: LivingSampler, losses: Iterable[PiecewiseConstant] | None = None, rates: ArrayLike | None = None
     ) -> None:
@@ -136,7 +157,7 @@ class Replayed:
         Returns:
             For each replay, the Draws that ``current`` returned at its end.
         """
-        checked_law(law)
+        checked_law(law).loss.piecewise()  # which refuses a loss that is known only by evaluation
         if self.losses is None:
             losses = [law.loss / _EQUAL_ROUNDS] * _EQUAL_ROUNDS
         else:
@@ -145,7 +166,7 @@ class Replayed:
         if self.rates is not None and not math.isclose(self.rates[-1], law.eta, rel_tol=_ROUNDING):
             raise ValueError(f"rates must end with the law's eta, {law.eta!r}, got {float(self.rates[-1])!r}")
         rates = law.eta if self.rates is None else self.rates
-        [last] = replay(self.sampler, losses, law.max_shifts, rates, size, rng, at=[len(losses)])
+        [last] = _replays(self.sampler, losses, law, rates, size, rng, [len(losses)])
         return last.populations
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
@@ -206,7 +227,7 @@ def _checked_living(sampler: Any) -> LivingSampler:
 def _checked_population(given: Any, law: Gibbs, source: str) -> Draws:
     """Draws check themselves when they are built, so only their fit to the law is left to check in every round."""
     fits = isinstance(given, Draws) and len(given) > 0 and given.shifts.shape[1] == law.max_shifts
-    if fits and given.actions.max() < law.n_actions:
+    if fits and given.actions.max() < law.n_actions and law.prior.is_plain:
         return given
     return checked_draws(given, law, source)
 

@@ -9,24 +9,34 @@ too large for one such step is *bridged*: made in several stages, with moves bet
 The method is that of Gilks and Berzuini (2001) and Chopin (2002).
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
-from continuum.model.loss import PiecewiseConstant, checked_loss
+from continuum.model.loss import PiecewiseConstant, any_loss
 from continuum.samplers import _paths
-from continuum.samplers._weights import Particles, equal_log_weights, halved_step
+from continuum.samplers._weights import (
+    Ladder,
+    Particles,
+    Schedule,
+    checked_ladder,
+    climbing,
+    equal_log_weights,
+    halved_power,
+)
 from continuum.samplers.base import State, checked_law
-from continuum.samplers.moves import Mover, check_fit
+from continuum.samplers.moves import MoveFunction, Mover, check_fit, checked_move_function
 from continuum.samplers.states import unpacked
 from continuum.samplers.tempered import Tempered
 from finite.core import checks
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, generator, seeds
 
+_PILOT = "pilot_"  # before the names of the pilot's entries in the state
 _STAGE_ESS = 0.7  # the share of the effective sample size that one stage of a bridge keeps
 _STAGE_SWEEPS = 3  # times n_sweeps, after each resampling and each stage
 _PIECES_PER_ROUND = 128  # moves read the whole cumulative loss, so they wait a round for each so many of its pieces
@@ -42,15 +52,36 @@ class _Population(Particles):
     resamplings: int  # in the whole game
     stages: int  # in the last round
     move_acceptance: float  # at the last move
+    dead_runs: int = 0  # at the cold start
 
-    def move(self, law: Gibbs, n_sweeps: int, rng: np.random.Generator) -> None:
+    def move(self, law: Gibbs, n_sweeps: int, move: MoveFunction | None, rng: np.random.Generator) -> None:
         self.shifts = self.shifts.copy()  # the caller's state holds the old arrays
         self.actions = self.actions.copy()
-        mover = Mover(law, seeds(rng, 1))
+        mover = Mover(law, seeds(rng, 1), move)
         mover.sweep(self.shifts, self.actions, n_sweeps)
         self.move_acceptance = mover.acceptance
         self.n_pieces = law.loss.n_pieces
         self.rounds_unmoved = 0
+
+
+class _Plan(NamedTuple):
+    """What is done in one round."""
+
+    ladder: Sequence[float]
+    move_at_once: bool
+
+
+def _packed(population: _Population, pilot: _Population | None = None) -> State:
+    return vars(population) | {_PILOT + name: value for name, value in (vars(pilot) if pilot else {}).items()}
+
+
+def _unpacked(state: State) -> list[_Population]:
+    """The population, and then its pilot if it has one."""
+    if not (isinstance(state, Mapping) and _PILOT + "eta" in state):
+        return [unpacked(_Population, state)]
+    own = {name: value for name, value in state.items() if not name.startswith(_PILOT)}
+    pilot = {name.removeprefix(_PILOT): value for name, value in state.items() if name not in own}
+    return [unpacked(_Population, own), unpacked(_Population, pilot)]
 
 
 def _losses(population: _Population, loss: PiecewiseConstant, law: Gibbs) -> Floats:
@@ -77,6 +108,11 @@ class ResampleMove:
             of them, moves wait longer and make as many more sweeps.
         ess_threshold: Resample when the effective sample size falls below this share of ``n_particles``.
         max_stages: A round or a cold start that needs more stages raises :class:`SamplingError`.
+        move: A function ``move(law, draws, rng)`` that leaves ``law`` unchanged, such as :class:`FilterMove`. One call
+            then stands for a sweep. With a ladder, it must move each step function without regard to the others.
+        ladder: Fixes the stages and the moves beforehand, which makes the estimate of W unbiased. With shares that
+            rise to 1, the cold start and every round take those stages, and no extra move follows a resampling; ``[1]``
+            suits a fixed rate. With ``"pilot"``, a second population adapts, and this one copies its schedule.
 
     No bound is claimed: moves can be slow to find a new best plan, and the weights do not show it. Diagnostics:
     ``ess``, the ``stages`` of the last round, the ``resamplings`` so far, and the last ``move_acceptance``.
@@ -87,16 +123,33 @@ class ResampleMove:
     move_every: int = 4
     ess_threshold: float = 0.5
     max_stages: int = 1000
+    move: MoveFunction | None = None
+    ladder: Ladder = None
     exact: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("n_particles", "n_sweeps", "move_every", "max_stages"):
             object.__setattr__(self, name, checks.whole(name, getattr(self, name), 1))
         object.__setattr__(self, "ess_threshold", checks.real("ess_threshold", self.ess_threshold, 0, 1))
+        object.__setattr__(self, "ladder", checked_ladder(self.ladder))
+        if self.move is not None:
+            checked_move_function(self.move)
+
+    @property
+    def unbiased(self) -> bool:
+        """Whether the estimate of W is, as it is when the particles have no say in the stages or the moves."""
+        return self.ladder is not None
+
+    @property
+    def learns(self) -> bool:
+        """Whether a cold start makes a pilot run, in the first call for a law."""
+        return self._cold_start.learns
 
     @property
     def _cold_start(self) -> Tempered:
-        return Tempered(self.n_particles, _STAGE_SWEEPS * self.n_sweeps, _STAGE_ESS, self.max_stages)
+        return Tempered(
+            self.n_particles, _STAGE_SWEEPS * self.n_sweeps, _STAGE_ESS, self.max_stages, self.move, self.ladder
+        )
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
         """Draw from a cold start. With no game behind it, each draw is a run of :class:`Tempered`.
@@ -122,9 +175,12 @@ class ResampleMove:
             The state: ``shifts``, ``(K, m)``, ``actions``, ``(K, m + 1)``, ``log_weights``, ``(K,)``, and some numbers,
             among them the diagnostics and ``log_normalizer``.
         """
-        [start] = self._cold_start.populations(law, 1, rng)
+        starts = self._cold_start.populations(law, 2 if self.ladder == "pilot" else 1, rng)
+        return _packed(*(self._population(start, law) for start in starts))
+
+    def _population(self, start: Draws, law: Gibbs) -> _Population:
         assert start.log_normalizers is not None
-        population = _Population(
+        return _Population(
             shifts=start.shifts,
             actions=start.actions,
             log_weights=equal_log_weights(self.n_particles),
@@ -136,8 +192,8 @@ class ResampleMove:
             resamplings=0,
             stages=start.diagnostics["stages"],
             move_acceptance=start.diagnostics["move_acceptance"],
+            dead_runs=start.diagnostics["dead_runs"],
         )
-        return vars(population)
 
     def advance(self, state: State, law: Gibbs, loss: PiecewiseConstant, rng: RngLike = None) -> State:
         """Reweight the population, and resample and move it if that is due.
@@ -151,19 +207,35 @@ class ResampleMove:
         Returns:
             The next state.
         """
-        population, random = unpacked(_Population, state), generator(rng)
-        check_fit("state", population.shifts, population.actions, checked_law(law))
-        if len(population.shifts) != self.n_particles:
-            raise ValueError(f"state must hold n_particles={self.n_particles} particles, got {len(population.shifts)}")
-        self._bridge(population, law, checked_loss("loss", loss, law.n_actions), random)
+        (population, *pilots), random = _unpacked(state), generator(rng)
+        loss = any_loss("loss", loss, checked_law(law).n_actions).piecewise()
+        for each in (population, *pilots):
+            check_fit("state", each.shifts, each.actions, law)
+            if len(each.shifts) != self.n_particles:
+                raise ValueError(f"state must hold n_particles={self.n_particles} particles, got {len(each.shifts)}")
+        if bool(pilots) != (self.ladder == "pilot"):
+            raise ValueError(f"state must come from a ResampleMove with ladder={self.ladder!r}")
+        if pilots:
+            plan = self._round(pilots[0], law, loss, None, random)
+        else:
+            plan = None if self.ladder is None else _Plan(self.ladder, move_at_once=False)
+        self._round(population, law, loss, plan, random)
+        return _packed(population, *pilots)
 
+    def _round(
+        self, population: _Population, law: Gibbs, loss: PiecewiseConstant, plan: _Plan | None, rng: np.random.Generator
+    ) -> _Plan:
+        """Take in one round as ``plan`` says, or else as the particles need; return what was done."""
+        ladder = self._bridge(population, law, loss, plan and plan.ladder, rng)
         population.rounds_unmoved += 1
         sweeps_due = self.n_sweeps * (population.rounds_unmoved // self.move_every)
-        if self._resample_if_uneven(population, random):
-            population.move(law, sweeps_due + _STAGE_SWEEPS * self.n_sweeps, random)
+        resampled = self._resample_if_uneven(population, rng)
+        done = _Plan(ladder, plan.move_at_once if plan else resampled)
+        if done.move_at_once:
+            population.move(law, sweeps_due + _STAGE_SWEEPS * self.n_sweeps, self.move, rng)
         elif population.rounds_unmoved >= max(self.move_every, population.n_pieces / _PIECES_PER_ROUND):
-            population.move(law, sweeps_due, random)
-        return vars(population)
+            population.move(law, sweeps_due, self.move, rng)
+        return done
 
     def current(self, state: State, law: Gibbs, rng: RngLike = None) -> Draws:
         """The population's step functions.
@@ -176,7 +248,7 @@ class ResampleMove:
         Returns:
             Draws of size ``n_particles``, with weights. Each carries the population's estimate of log W.
         """
-        population = unpacked(_Population, state)
+        population = _unpacked(state)[0]
         return Draws.unchecked(
             population.shifts.copy(),
             population.actions.copy(),
@@ -186,6 +258,7 @@ class ResampleMove:
             stages=population.stages,
             resamplings=population.resamplings,
             move_acceptance=population.move_acceptance,
+            dead_runs=population.dead_runs,
         )
 
     def _resample_if_uneven(self, population: _Population, rng: np.random.Generator) -> bool:
@@ -195,8 +268,15 @@ class ResampleMove:
             population.resamplings += 1
         return uneven
 
-    def _bridge(self, population: _Population, law: Gibbs, loss: PiecewiseConstant, rng: np.random.Generator) -> None:
-        """Reweight the population from the last round's law to ``law``. Most rounds take one stage, and no move."""
+    def _bridge(
+        self,
+        population: _Population,
+        law: Gibbs,
+        loss: PiecewiseConstant,
+        ladder: Sequence[float] | None,
+        rng: np.random.Generator,
+    ) -> list[float]:
+        """Anneal from the last round's law to ``law``, and return the stages. Most rounds take one, and no move."""
         old_eta = population.eta
 
         def costs() -> Floats:
@@ -208,9 +288,12 @@ class ResampleMove:
                 raise ValueError(f"eta={law.eta!r} times the loss is more than float64 holds; scale one of them down")
             return rise
 
-        population.eta, population.stages = law.eta, 0
-        for share in population.anneal(costs, lambda *stage: halved_step(*stage, _STAGE_ESS), self.max_stages):
-            population.stages += 1
+        schedule: Schedule = climbing(ladder) if ladder else lambda *stage: halved_power(*stage, _STAGE_ESS)
+        shares = []
+        for share in population.anneal(costs, schedule, len(ladder or ()) or self.max_stages):
+            shares.append(share)
             if share < 1:
                 self._resample_if_uneven(population, rng)
-                population.move(_law_between(old_eta, law, loss, share), _STAGE_SWEEPS * self.n_sweeps, rng)
+                population.move(_law_between(old_eta, law, loss, share), _STAGE_SWEEPS * self.n_sweeps, self.move, rng)
+        population.eta, population.stages = law.eta, len(shares)
+        return shares

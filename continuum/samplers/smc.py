@@ -20,21 +20,17 @@ from numpy.typing import NDArray
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.proposals.guided import Guided
-from continuum.proposals.protocol import Proposal, checked_proposal, claim, overrides, prepared
-from continuum.samplers._filter import Runs, run_together
+from continuum.proposals.protocol import Proposal, checked_proposal, claim, is_learnt, overrides, parameters, prepared
+from continuum.samplers._filter import Runs, run_together, runs_per_group, surviving_runs
 from continuum.samplers.base import allocate, checked_law
 from continuum.samplers.population import Population
 from finite.core import checks
-from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, generator
 
 __all__ = ["RESAMPLING_SCHEMES", "SMC", "DegeneracyWarning", "Population"]
 
 RESAMPLING_SCHEMES = ("multinomial", "residual", "stratified", "systematic", "ssp", "killing")
-# Runs that share calls hold at most this many particles, and this many numbers in a table by actions or by segments.
-_PARTICLES_TOGETHER = 2**14
-_NUMBERS_TOGETHER = 2**21
 _EMPTY_BOUND = 0.999  # a bound on total variation says nothing from here on
 
 
@@ -58,7 +54,9 @@ def engine() -> ModuleType:
 class SMC:
     """Each draw is one run of the filter, and one of its particles picked by weight. Draws are approximate.
 
-    Their total variation from the ideal law is at most the mean of ``(1 - W_hat / W)+``: see :func:`measure`.
+    Under a constraint, a particle is dropped as soon as it cannot finish legally. A run in which all are dropped is
+    made again, and counts as an estimate of 0 for W. On a :class:`FunctionLoss` the weights are random, and unbiased.
+    The draws' total variation from the ideal law is bounded through the estimates of W: see :func:`measure`.
 
     Args:
         proposal: Draws the segments: :class:`Guided`, :class:`Prior`, or your own :class:`Proposal`.
@@ -67,6 +65,8 @@ class SMC:
         ess_threshold: The filter resamples when the effective sample size falls under this share of K. With 0 it
             never does.
         qmc: Run SQMC, which resamples at every segment in its own way. The proposal needs ``from_uniforms``.
+        intensity: For a :class:`FunctionLoss`, a particle is weighed at about ``intensity * eta * loss.spread`` random
+            tasks. It is at least 1, and more makes the weights less noisy.
     """
 
     proposal: Proposal = field(default_factory=Guided)
@@ -74,6 +74,7 @@ class SMC:
     resampling: str = "systematic"
     ess_threshold: float = 0.5
     qmc: bool = False
+    intensity: float = 2.0
     exact: ClassVar[bool] = False
     unbiased: ClassVar[bool] = True
 
@@ -81,10 +82,16 @@ class SMC:
         checked_proposal(self.proposal)
         object.__setattr__(self, "n_particles", checks.whole("n_particles", self.n_particles, 1))
         object.__setattr__(self, "ess_threshold", checks.real("ess_threshold", self.ess_threshold, 0, 1))
+        object.__setattr__(self, "intensity", checks.real("intensity", self.intensity, 1))
         if self.resampling not in RESAMPLING_SCHEMES:
             raise ValueError(f"resampling must be one of {', '.join(RESAMPLING_SCHEMES)}, got {self.resampling!r}")
         if self.qmc not in (True, False):
             raise ValueError(f"qmc must be True or False, got {self.qmc!r}")
+
+    @property
+    def learns(self) -> bool:
+        """Whether the proposal is trained at random, in the first call for a law."""
+        return is_learnt(self.proposal)
 
     def feynman_kac(self, law: Gibbs, rng: RngLike = None) -> Any:
         """The law as a model for the particles library's filters, smoothers and collectors.
@@ -99,7 +106,8 @@ class SMC:
             ``action``.
         """
         random = None if rng is None else generator(rng)
-        return engine().Segments(checked_law(law), prepared(self.proposal, law), random)
+        training = np.random.randint(2**31) if random is None and self.learns else random
+        return engine().Segments(checked_law(law), prepared(self.proposal, law, training), random, self.intensity)
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
         """Run the filter ``size`` times, and pick one particle from each run by weight.
@@ -112,20 +120,24 @@ class SMC:
         Returns:
             Draws, with ``shifts`` of shape ``(size, m)`` and ``actions`` of shape ``(size, m + 1)``. Their
             ``log_normalizers`` are the runs' estimates of log W. Diagnostics: ``ess``, ``(size, m + 1)``, the effective
-            sample size after each segment; and ``degenerate``, ``(size,)``, whether it was ever tiny.
+            sample size after each segment; ``degenerate``, ``(size,)``, whether it was ever tiny; and ``dead_runs``,
+            ``(size,)``, the runs that died before each draw. With those as zeros, the estimates of W are unbiased.
         """
         shifts, actions = allocate(law, size)
         log_normalizers, ess = np.empty(len(shifts)), np.empty(actions.shape)
+        dead_runs = np.empty(len(shifts), dtype=np.int64)
         random = generator(rng)
         model, done = self.feynman_kac(law, random), 0
         with engine().seeded(random, self.resampling):
             for runs in self._runs(model, len(shifts), random):
                 rows, picked = slice(done, done + len(runs.weights)), runs.pick(random)
                 shifts[rows], actions[rows] = picked.shifts[:, 0], picked.actions[:, 0]
-                log_normalizers[rows], ess[rows] = runs.log_normalizers, runs.ess
+                log_normalizers[rows], ess[rows], dead_runs[rows] = runs.log_normalizers, runs.ess, runs.dead_runs
                 done = rows.stop
         self._warn(ess)
-        return Draws.unchecked(shifts, actions, log_normalizers, ess=ess, degenerate=self._degenerate(ess))
+        return Draws.unchecked(
+            shifts, actions, log_normalizers, ess=ess, degenerate=self._degenerate(ess), dead_runs=dead_runs
+        )
 
     def population(self, law: Gibbs, rng: RngLike = None) -> Population:
         """Run the filter once, and keep all of the run.
@@ -154,7 +166,7 @@ class SMC:
 
         Returns:
             For each run, Draws of K step functions with weights, whose ``log_normalizers`` repeat its estimate of log
-            W. Diagnostics: ``ess``, ``(m + 1,)``, and ``degenerate``, a bool.
+            W. Diagnostics: ``ess``, ``(m + 1,)``; ``degenerate``, a bool; and ``dead_runs``, an int.
         """
         size, random = checks.whole("size", size), generator(rng)
         each = 16 * (checked_law(law).max_shifts + 2) * self.n_particles
@@ -167,12 +179,13 @@ class SMC:
         self._warn(np.reshape([draws.diagnostics["ess"] for draws in found], (size, model.T)))
         return found
 
-    def total_variation_bound(self, n_actions: int, max_shifts: int) -> float | None:
+    def total_variation_bound(self, n_actions: int, max_shifts: int, law: Gibbs | None = None) -> float | None:
         """A proved bound on one draw's total variation from the ideal law, for any loss and eta.
 
         Args:
             n_actions: The number N of actions.
             max_shifts: The number m of shifts.
+            law: A law with the constraint and the kind of loss in question. By default, none and piecewise constant.
 
         Returns:
             ``(rho - 1) / (K + rho - 1)``, where rho is the proposal's ``weight_bound``. None if the proposal has no
@@ -183,7 +196,14 @@ class SMC:
         may_resample = max_shifts > 0 and self.ess_threshold > 0
         if not callable(weight_bound) or may_resample or self.qmc or overrides(self, SMC, ["sample", "feynman_kac"]):
             return None
-        rho = weight_bound(n_actions, max_shifts)
+        if law is None or (law.prior.is_plain and law.has_table):
+            rho = weight_bound(n_actions, max_shifts)
+        else:
+            rho = (
+                weight_bound(n_actions, max_shifts, law=law)
+                if "law" in parameters(self.proposal, "weight_bound")
+                else None
+            )
         if rho is None or rho == math.inf:
             return None
         rho = checks.real("the proposal's weight_bound", rho, 1)
@@ -191,25 +211,22 @@ class SMC:
         return bound if bound < _EMPTY_BOUND else None
 
     def _runs(self, model: Any, size: int, rng: np.random.Generator) -> Iterator[Runs]:
-        """``size`` runs, in groups that share each call to the proposal where that is safe."""
-        count = self.n_particles
-        checks.fits(64 * (model.T + 3) * count, f"{count:,} particles", "use fewer")
+        """``size`` runs that survive, in groups that share each call to the proposal where that is safe."""
+        count, group = self.n_particles, runs_per_group(model.law, self.n_particles)
         if size > 1 and not (self.qmc or overrides(self, SMC, ["feynman_kac"])) and claim(model.proposal, "batchable"):
-            room = min(_PARTICLES_TOGETHER, _NUMBERS_TOGETHER // max(model.T, model.law.n_actions))
-            group, resample = max(1, room // count), engine().resampler(self.resampling)
-            for done in range(0, size, group):
-                checkpoint()
-                yield run_together(model.extender, min(group, size - done), count, self.ess_threshold, resample, rng)
-        else:
-            for _ in range(size):
-                checkpoint()
-                yield engine().run_one(model, count, self.resampling, self.ess_threshold, self.qmc)
+            resample = engine().resampler(self.resampling)
+            return surviving_runs(
+                lambda runs: run_together(model.extender, runs, count, self.ess_threshold, resample, rng), size, group
+            )
+        return surviving_runs(
+            lambda _: engine().run_one(model, count, self.resampling, self.ess_threshold, self.qmc), size, 1
+        )
 
     def _as_draws(self, runs: Runs) -> Iterator[Draws]:
         paths, degenerate = runs.all_paths(), self._degenerate(runs.ess)
         for i, weights in enumerate(runs.weights):
             estimates = np.full(self.n_particles, runs.log_normalizers[i])
-            diagnostics = {"ess": runs.ess[i], "degenerate": bool(degenerate[i])}
+            diagnostics = {"ess": runs.ess[i], "degenerate": bool(degenerate[i]), "dead_runs": int(runs.dead_runs[i])}
             yield Draws.unchecked(paths.shifts[i], paths.actions[i], estimates, weights=weights, **diagnostics)
 
     def _degenerate(self, ess: Floats) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """The state of a living sampler: what it may hold, and how it is copied and stored."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
 import numpy as np
@@ -46,9 +46,13 @@ def copied(state: State) -> State:
 
 
 def unpacked(kind: type[T], state: Any) -> T:
-    """The entries of ``state`` as the fields of the dataclass ``kind``. Another sampler's state is refused."""
+    """The entries of ``state`` as the fields of the dataclass ``kind``. Another sampler's state is refused.
+
+    A field with a default may be absent, as it is from a state that was saved before the field was added.
+    """
     names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
-    if not isinstance(state, Mapping) or state.keys() != set(names):
+    needed = {field.name for field in fields(kind) if field.default is MISSING}  # type: ignore[arg-type]
+    if not isinstance(state, Mapping) or not needed <= state.keys() <= set(names):
         found = f"the entries {', '.join(map(str, state))}" if isinstance(state, Mapping) else type(state).__name__
         raise ValueError(
             f"state must be what this sampler's init or advance returned, with the entries {', '.join(names)}; "

@@ -1,26 +1,38 @@
-"""Adaptive tempering on whole step functions: the general-purpose rival.
+"""An SMC sampler that anneals whole step functions (Del Moral, Doucet and Jasra, 2006): the general-purpose rival.
 
 The ideal law of section 9.2 is the prior reweighted by ``exp(-eta * loss)``. Draws from the prior are easy, but almost
 all of them get a negligible weight. So we turn the rate up from 0 to eta in stages, each small enough that most of a
 population of step functions, the *particles*, keep a useful weight. After each stage we resample, which copies heavy
 particles and drops light ones, and then separate the copies by the random moves of :mod:`continuum.samplers.moves`.
+
+Under a constraint, the first population is legal and comes from a filter. A whole-path ``Penalty`` is annealed with the
+loss, unless the move is your own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.samplers import _paths
-from continuum.samplers._weights import Particles, bisected_step, equal_log_weights
+from continuum.samplers._starts import prior_runs
+from continuum.samplers._weights import (
+    Ladder,
+    Particles,
+    bisected_power,
+    checked_ladder,
+    climbing,
+    equal_log_weights,
+    systematic,
+)
 from continuum.samplers.base import allocate, checked_law
-from continuum.samplers.moves import Mover, sweep_cost
+from continuum.samplers.moves import MoveFunction, Mover, calls_python, checked_move_function, sweep_cost
 from finite.core import checks
-from finite.core.jit import Seeds, lean_kernel
-from finite.core.streams import RngLike, generator, seeds, uniform
+from finite.core.jit import Floats, Seeds
+from finite.core.streams import RngLike, generator, seeds
 from finite.core.threads import spread
 
 
@@ -28,15 +40,10 @@ class _Run(NamedTuple):
     """The end of one run. Its particles have equal weights."""
 
     particles: Particles
-    stages: int
+    ladder: list[float]
     least_ess: float
     move_acceptance: float
-
-
-@lean_kernel
-def _next_uniform(stream: Seeds) -> float:
-    stream[0], u = uniform(stream[0])
-    return u
+    dead_runs: int
 
 
 @dataclass(frozen=True)
@@ -49,21 +56,41 @@ class Tempered:
             removes a shift and inserts it elsewhere.
         ess_target: A stage keeps the effective sample size at this share of ``n_particles``.
         max_stages: A run that has not reached the law after this many stages raises :class:`SamplingError`.
+        move: A function ``move(law, draws, rng)`` that leaves ``law`` unchanged. One call then stands for a sweep.
+            With a ladder, it must move each step function without regard to the others.
+        ladder: The stages, as shares of eta that rise to 1. With ``"pilot"``, one adaptive run finds them for each
+            law, and all others hold them. By default each run adapts its own.
 
-    Adapting the stages biases the estimate of W, so no bound on total variation is claimed. Diagnostics, for each
-    draw: ``stages``, the least ``ess``, and the ``move_acceptance`` of slides and relocations.
+    Adapting the stages biases the estimate of W, so a bound on total variation is claimed only with a ``ladder``.
+    Diagnostics, for each draw: ``stages``, the least ``ess``, the ``move_acceptance``, and ``dead_runs``, the
+    tries before it in which no legal particle was found.
     """
 
     n_particles: int = 128
     n_sweeps: int = 3
     ess_target: float = 0.7
     max_stages: int = 1000
+    move: MoveFunction | None = None
+    ladder: Ladder = None
     exact: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("n_particles", "n_sweeps", "max_stages"):
             object.__setattr__(self, name, checks.whole(name, getattr(self, name), 1))
         object.__setattr__(self, "ess_target", checks.real("ess_target", self.ess_target, 0, 0.999, above=True))
+        object.__setattr__(self, "ladder", checked_ladder(self.ladder))
+        if self.move is not None:
+            checked_move_function(self.move)
+
+    @property
+    def unbiased(self) -> bool:
+        """Whether the estimate of W is, as it is with stages that are fixed beforehand."""
+        return self.ladder is not None
+
+    @property
+    def learns(self) -> bool:
+        """Whether a pilot run is made, in the first call for a law."""
+        return self.ladder == "pilot"
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
         """Make ``size`` independent runs, and pick one particle from each.
@@ -79,21 +106,22 @@ class Tempered:
         """
         shifts, actions = allocate(law, size)
         size = len(shifts)
-        streams = seeds(generator(rng), size)
         log_normalizers, ess, acceptance = np.empty(size), np.empty(size), np.empty(size)
-        stages = np.empty(size, dtype=np.int64)
+        stages, dead_runs = np.empty((2, size), dtype=np.int64)
 
-        def keep(i: int, run: _Run) -> None:
-            picked = int(_next_uniform(streams[i : i + 1]) * self.n_particles)
+        def keep(i: int, run: _Run, stream: Seeds) -> None:
+            picked = int(_paths.next_uniform(stream) * self.n_particles)
             shifts[i] = run.particles.shifts[picked]
             actions[i] = run.particles.actions[picked]
             log_normalizers[i] = run.particles.log_normalizer
-            stages[i] = run.stages
+            stages[i], dead_runs[i] = len(run.ladder), run.dead_runs
             ess[i] = run.least_ess
             acceptance[i] = run.move_acceptance
 
-        self._run_each(law, streams, keep)
-        return Draws.unchecked(shifts, actions, log_normalizers, stages=stages, ess=ess, move_acceptance=acceptance)
+        self._run_each(law, size, generator(rng), keep)
+        return Draws.unchecked(
+            shifts, actions, log_normalizers, stages=stages, ess=ess, move_acceptance=acceptance, dead_runs=dead_runs
+        )
 
     def populations(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> list[Draws]:
         """Make ``size`` independent runs, and keep all their final particles.
@@ -112,42 +140,75 @@ class Tempered:
         checks.fits(needed, f"{size:,} populations of {count:,} particles", "draw them in several batches")
         found: dict[int, Draws] = {}
 
-        def keep(i: int, run: _Run) -> None:
+        def keep(i: int, run: _Run, stream: Seeds) -> None:
             found[i] = Draws.unchecked(
                 run.particles.shifts,
                 run.particles.actions,
                 np.full(count, run.particles.log_normalizer),
                 weights=np.full(count, 1 / count),
-                stages=run.stages,
+                stages=len(run.ladder),
+                dead_runs=run.dead_runs,
                 ess=run.least_ess,
                 move_acceptance=run.move_acceptance,
             )
 
-        self._run_each(law, seeds(generator(rng), size), keep)
+        self._run_each(law, size, generator(rng), keep)
         return [found[i] for i in range(size)]
 
-    def _run_each(self, law: Gibbs, streams: Seeds, keep: Callable[[int, _Run], None]) -> None:
-        """Make one run on each stream, and hand it to ``keep`` with its number."""
+    def _run_each(
+        self, law: Gibbs, size: int, rng: np.random.Generator, keep: Callable[[int, _Run, Seeds], None]
+    ) -> None:
+        """Make ``size`` runs, and hand each to ``keep`` with its number and its random stream."""
         checks.fits(32 * self.n_particles * (law.max_shifts + 1), f"{self.n_particles:,} particles", "use fewer")
+        ladder: Any = self.ladder
+        if self.learns:
+            pilot, settings = seeds(rng, 1), (self.n_particles, self.n_sweeps, self.ess_target, id(self.move))
+            ladder = law.cached((Tempered, *settings), lambda: self._run(law, pilot, None).ladder)
+        streams = seeds(rng, size)
 
         def work(part: slice) -> None:
-            for i in range(len(streams))[part]:
-                keep(i, self._run(law, streams[i : i + 1]))
+            for i in range(size)[part]:
+                keep(i, self._run(law, streams[i : i + 1], ladder), streams[i : i + 1])
 
-        spread(work, len(streams), self.n_particles * self.n_sweeps * sweep_cost(law))
+        spread(work, size, 0 if calls_python(law, self.move) else self.n_particles * self.n_sweeps * sweep_cost(law))
 
-    def _run(self, law: Gibbs, stream: Seeds) -> _Run:
-        count, land = self.n_particles, law.landscape
+    def _start(self, law: Gibbs, stream: Seeds) -> tuple[Particles, int]:
+        """Particles for the power 0, and the runs that died before them."""
+        count = self.n_particles
         particles = Particles(*allocate(law, count), equal_log_weights(count), count, law.offset)
-        _paths.fill_from_prior(stream, law.n_actions, particles.shifts, particles.actions)
-        least_step = 1e-9 / max(float(land.mass[-1]), 1e-9)  # it changes no weight noticeably
-        mover, ess = Mover(law, stream), []
+        if law.prior.is_plain:
+            _paths.fill_from_prior(stream, law.n_actions, particles.shifts, particles.actions)
+            return particles, 0
+        rng = generator(int(_paths.next_uniform(stream) * 2**52))
+        [run] = prior_runs(law, 1, count, rng, penalty_power=0.0 if self.move is None else 1.0)
+        paths = run.paths(systematic(run.weights[0], rng.random())[None])
+        particles.shifts, particles.actions = paths.shifts[0], paths.actions[0]
+        particles.log_normalizer += run.log_normalizers[0]
+        # Resampling has left copies, and the first stage may be the only one.
+        Mover(law, stream, self.move).sweep(particles.shifts, particles.actions, self.n_sweeps, 0.0, penalty_power=0.0)
+        return particles, int(run.dead_runs[0])
+
+    def _run(self, law: Gibbs, stream: Seeds, ladder: Sequence[float] | None) -> _Run:
+        particles, dead_runs = self._start(law, stream)
+        anneals_penalty = law.prior.has_whole_penalty and self.move is None
+
+        def costs() -> Floats:
+            energies = _paths.energies(law.landscape, particles.shifts, particles.actions)
+            if anneals_penalty:
+                energies -= law.prior.log_whole_penalty(Draws.unchecked(particles.shifts, particles.actions, None))
+            return energies
+
+        def adapt(weights: Floats, current: Floats, power: float) -> float:
+            widest = np.ptp(current) if anneals_penalty else law.landscape.mass[-1]
+            least_step = 1e-9 / max(float(widest), 1e-9)  # it changes no weight noticeably
+            return bisected_power(weights, current, power, self.ess_target, least_step)
+
+        mover, powers, least_ess = Mover(law, stream, self.move), [], particles.ess
         for power in particles.anneal(
-            lambda: _paths.energies(land, particles.shifts, particles.actions),
-            lambda weights, costs, rest: bisected_step(weights, costs, rest, self.ess_target, least_step),
-            self.max_stages,
+            costs, climbing(ladder) if ladder else adapt, len(ladder or ()) or self.max_stages
         ):
-            ess.append(particles.ess)
-            particles.resample(_next_uniform(stream))
-            mover.sweep(particles.shifts, particles.actions, self.n_sweeps, power)
-        return _Run(particles, len(ess), min(ess), mover.acceptance)
+            powers.append(power)
+            least_ess = min(least_ess, particles.ess)
+            particles.resample(_paths.next_uniform(stream))
+            mover.sweep(particles.shifts, particles.actions, self.n_sweeps, power, penalty_power=power)
+        return _Run(particles, powers, least_ess, mover.acceptance, dead_runs)

@@ -103,9 +103,9 @@ def test_many_shifts_and_many_actions(sampler, m, n_actions):
 def test_resample_move_has_the_ideal_regret_on_24_pieces_and_works_no_harder_late(monkeypatch):
     problem, sweeps, original = experiments.problem("24-pieces", rounds=10_000), [0], Mover.sweep
 
-    def counted(mover, shifts, actions, n_sweeps, *more):
+    def counted(mover, shifts, actions, n_sweeps, *more, **named):
         sweeps[-1] += len(shifts) * n_sweeps
-        original(mover, shifts, actions, n_sweeps, *more)
+        original(mover, shifts, actions, n_sweeps, *more, **named)
 
     monkeypatch.setattr(Mover, "sweep", counted)
     loss, ideal, paid = problem.losses[0], [], []

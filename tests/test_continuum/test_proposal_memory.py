@@ -29,8 +29,7 @@ def test_dead_particles_do_not_disturb_the_living():
 
     for size in (1, 5):
         draws = SMC(Picky(), 50, ess_threshold=0).populations(LAW, size, rng=0)[0]
-        np.testing.assert_array_equal(draws.weights > 0, np.diff(draws.shifts).min(axis=1) > 0)
-        assert set(draws.actions[draws.weights > 0, 0]) == {0}
+        assert 0 < np.count_nonzero(draws.weights) < 50 and set(draws.actions[:, 0]) == {0}
 
 
 def test_a_proposal_may_scribble_on_its_past():

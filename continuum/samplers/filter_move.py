@@ -1,0 +1,76 @@
+"""A move that proposes whole step functions from a particle filter.
+
+Local moves change one shift at a time, so they cannot cross from one good plan to a distant one. This move runs a small
+filter that keeps the given step function as one of its particles, and picks one particle by weight. That is conditional
+SMC, which leaves the law unchanged (Andrieu, Doucet and Holenstein, 2010). The other particles are new from end to end.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from continuum.law import Gibbs
+from continuum.model.draws import Draws
+from continuum.proposals.extension import Extender
+from continuum.proposals.guided import Guided
+from continuum.proposals.protocol import Proposal, checked_proposal, claim, prepared
+from continuum.samplers._filter import run_together, runs_per_group
+from continuum.samplers._smoothed import Smoothed
+from continuum.samplers.base import checked_law
+from continuum.samplers.moves import check_fit
+from finite.core import checks
+from finite.core.interrupts import checkpoint
+from finite.core.jit import Floats, Ints
+from finite.core.streams import RngLike, generator
+
+
+@dataclass(frozen=True)
+class FilterMove:
+    """A move that can jump between distant plans, for the argument ``move`` of the samplers that take one.
+
+    Args:
+        proposal: Any :class:`Proposal`. ``Guided`` builds a table for each law that the move meets.
+        n_particles: The particles of the filter for each step function, that one included; at least 2.
+    """
+
+    proposal: Proposal = field(default_factory=Guided)
+    n_particles: int = 4
+
+    def __post_init__(self) -> None:
+        checked_proposal(self.proposal)
+        object.__setattr__(self, "n_particles", checks.whole("n_particles", self.n_particles, 2))
+
+    def __call__(self, law: Gibbs, draws: Draws, rng: RngLike = None) -> Draws:
+        """Move each of the given step functions. If they follow ``law``, so does the result.
+
+        Args:
+            law: The ideal law.
+            draws: Legal step functions with m shifts each. They are not changed.
+            rng: A seed or a generator.
+
+        Returns:
+            As many Draws, with the same weights and estimates of log W.
+        """
+        if not isinstance(draws, Draws):
+            raise ValueError(f"draws must be continuum.Draws, got {type(draws).__name__}")
+        moved, random = Draws(draws.shifts, draws.actions, draws.log_normalizers, weights=draws.weights), generator(rng)
+        check_fit("draws", moved.shifts, moved.actions, checked_law(law))
+        law.loss.piecewise()  # which refuses a loss that is known only by evaluation
+        extender, group = Extender(law, prepared(self.proposal, law, random)), runs_per_group(law, self.n_particles)
+        if not claim(extender.proposal, "batchable"):
+            group = 1
+        if not extender.knows_density:
+            extender, group = Extender(law, Smoothed(extender, lambda: random)), 1 + group // 128
+
+        def multinomial(weights: Floats) -> Ints:
+            return random.choice(len(weights), len(weights), p=weights)
+
+        for first in range(0, len(moved), group):
+            checkpoint()
+            kept = Draws.unchecked(moved.shifts[first : first + group], moved.actions[first : first + group], None)
+            runs = run_together(extender, len(kept), self.n_particles, 0.5, multinomial, random, kept)
+            alive = np.flatnonzero(runs.log_normalizers > -np.inf)  # a kept path dies only if its shifts sit at 1
+            if len(alive):
+                picked = runs.select(alive).pick(random)
+                kept.shifts[alive], kept.actions[alive] = picked.shifts[:, 0], picked.actions[:, 0]
+        return moved
