@@ -58,19 +58,27 @@ class _Front(NamedTuple):
 def _advance_row(table: Table, flows: Inflows, front: _Front, c: int, j: int, width: float) -> None:
     """Add the inflow to the paths with j shifts, write them at edge c, and make the source of the next row."""
     width_mant, width_expo = wide.normalise(width / len(front.barred), 0.0 if width > 0.0 else wide.ZERO)
-    before = max(c - 1, 0)
-    for k in range(len(front.barred)):
-        mant, expo = front.weight_mant[j, k], front.weight_expo[j, k] + front.barred[k]
-        inflow_mant, inflow_expo = wide.normalise(front.inflow_mant[k], front.inflow_expo[k] + front.barred[k])
-        source_mant, source_expo = wide.add(
-            mant * table.decay_mant[before, k], expo + table.decay_expo[before, k], inflow_mant, inflow_expo - 1.0
-        )
-        front.source.mant[k], front.source.expo[k] = source_mant * width_mant, source_expo + width_expo
-        mant, expo = wide.add(mant, expo, inflow_mant * front.growth_mant[k], inflow_expo + front.growth_expo[k])
+    n, before = len(front.barred), max(c - 1, 0)
+    weight_mant, weight_expo, inflow_mant, inflow_expo = (
+        front.weight_mant[j],
+        front.weight_expo[j],
+        front.inflow_mant,
+        front.inflow_expo,
+    )
+    for k in range(n):  # in three loops, since one with so many arrays does not vectorise
+        mant, expo = wide.normalise(inflow_mant[k], inflow_expo[k] + front.barred[k])
+        inflow_mant[k], inflow_expo[k] = mant, expo
+        flows.inflow[c, j, k] = pack_normalised(mant, expo)
+    for k in range(n):
+        mant, expo = weight_mant[k] * table.decay_mant[before, k], weight_expo[k] + table.decay_expo[before, k]
+        mant, expo = wide.add(mant, expo + front.barred[k], inflow_mant[k], inflow_expo[k] - 1.0)
+        front.source.mant[k], front.source.expo[k] = mant * width_mant, expo + width_expo
+    for k in range(n):
+        mant, expo = inflow_mant[k] * front.growth_mant[k], inflow_expo[k] + front.growth_expo[k]
+        mant, expo = wide.add(weight_mant[k], weight_expo[k] + front.barred[k], mant, expo)
         mant, expo = wide.normalise(mant, expo)
-        front.weight_mant[j, k], front.weight_expo[j, k] = mant, expo
+        weight_mant[k], weight_expo[k] = mant, expo
         table.weight[c, j, k] = pack_normalised(mant, expo)
-        flows.inflow[c, j, k] = pack_normalised(inflow_mant, inflow_expo)
 
 
 @lean_kernel
@@ -82,7 +90,9 @@ def _sweep(
     for c in range(first, stop):
         for k in range(n):
             front.growth_mant[k], front.growth_expo[k] = wide.exp(phi_at(land, table.piece[c], k, table.edges[c]))
+        for k in range(n):
             table.decay_mant[c, k], table.decay_expo[c, k] = 1.0 / front.growth_mant[k], -front.growth_expo[k]
+        for k in range(n):
             front.barred[k] = wide.ZERO if c > 0 and flows.open_since[c, k] == c else 0.0
             front.inflow_mant[k], front.inflow_expo[k] = 1.0, wide.ZERO
         width = table.edges[c] - table.edges[c - 1] if c else 0.0

@@ -1,7 +1,7 @@
 """Super-tasks: stretches of width epsilon, each played as one finite task."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +26,12 @@ def allowed_throughout(prior: StepPrior, edges: Floats) -> NDArray[np.bool_]:
     return prior.rules.open_until[piece] >= edges[1:, None]
 
 
+def _next_state(
+    allowed: list[list[bool]], may_change: list[list[bool]], last: int, task: int, action: int
+) -> int | None:
+    return action if allowed[task][action] and (last < 0 or may_change[last][action]) else None
+
+
 def finite_space(prior: StepPrior, edges: Floats) -> finite.ActionSpace:
     """The legal step functions that shift only at ``edges``, as vectors. A weight counts only where it is 0."""
     if not prior.has_table:
@@ -33,11 +39,7 @@ def finite_space(prior: StepPrior, edges: Floats) -> finite.ActionSpace:
     constraint: finite.Constraint = finite.MaxShifts(prior.max_shifts)
     if not prior.is_plain:
         allowed, may_change = allowed_throughout(prior, edges).tolist(), (prior.change_weights > 0).tolist()
-
-        def step(last: int, task: int, action: int) -> int | None:
-            return action if allowed[task][action] and (last < 0 or may_change[last][action]) else None
-
-        constraint &= finite.Automaton(-1, step)
+        constraint &= finite.Automaton(-1, partial(_next_state, allowed, may_change))
     return finite.ActionSpace(len(edges) - 1, prior.n_actions, constraint)
 
 

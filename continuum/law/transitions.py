@@ -10,6 +10,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from continuum.model.prior import StepPrior
 from finite.core import lanes, wide
@@ -22,7 +23,7 @@ class Sources(NamedTuple):
     """What feeds each of G groups. A row has a column for each action, padded to 8 G, and then one for each group."""
 
     first: Ints  # (G + 1,): group g has the sources first[g] to first[g + 1] - 1, out of S
-    column: Ints  # (S,)
+    column: NDArray[np.uint64]  # (S,). Unsigned, so that Numba does not test it for a negative index
     mant: Floats  # (8 S,): each source's weight in each of its group's lanes
     expo: Floats
     is_pooled: Ints  # (G,): whether the group's sum is a source
@@ -33,8 +34,7 @@ class Row(NamedTuple):
 
     mant: Floats  # (9 G,), by columns
     expo: Floats
-    share: Floats  # (8 G,): what turns an action's scale into that of its group's sum
-    factor: Floats  # (8 S,): each source's weight, times what turns its scale into that of each lane
+    share: Floats  # (8 G,): each action's mantissa on the scale of its group's sum
 
 
 def sources_of(matrix: Floats) -> Sources:
@@ -54,7 +54,9 @@ def sources_of(matrix: Floats) -> Sources:
         first.append(len(columns))
     mant, expo = np.frexp(np.concatenate(weights))
     pooled = np.isin(width + np.arange(len(groups)), columns).astype(np.int64)
-    return Sources(np.array(first), np.array(columns), mant, np.where(mant > 0, expo, wide.ZERO), pooled)
+    return Sources(
+        np.array(first), np.array(columns, dtype=np.uint64), mant, np.where(mant > 0, expo, wide.ZERO), pooled
+    )
 
 
 _of_priors: WeakKeyDictionary[StepPrior, tuple[Sources, Sources]] = WeakKeyDictionary()
@@ -72,7 +74,7 @@ def new_row(sources: Sources) -> Row:
     """A row of zeros."""
     groups = len(sources.is_pooled)
     columns = (_LANES + 1) * groups
-    return Row(np.ones(columns), np.full(columns, wide.ZERO), np.zeros(_LANES * groups), np.zeros(len(sources.mant)))
+    return Row(np.ones(columns), np.full(columns, wide.ZERO), np.zeros(_LANES * groups))
 
 
 @helper
@@ -83,9 +85,9 @@ def pool(sources: Sources, row: Row) -> None:
             top = wide.ZERO
             for k in range(_LANES * g, _LANES * (g + 1)):
                 top = row.expo[k] if row.expo[k] > top else top
-            share = lanes.power(lanes.load(row.expo, _LANES * g) - top)
+            share = lanes.power(lanes.load(row.expo, _LANES * g) - top) * lanes.load(row.mant, _LANES * g)
             lanes.store(row.share, _LANES * g, share)
-            row.mant[len(row.share) + g] = lanes.total(share * lanes.load(row.mant, _LANES * g))
+            row.mant[len(row.share) + g] = lanes.total(share)
             row.expo[len(row.share) + g] = top
 
 
@@ -100,21 +102,11 @@ def scale_of_product(sources: Sources, row: Row, g: int) -> Floats:
 
 
 @helper
-def weigh_sources(sources: Sources, row: Row, g: int, scale: Floats) -> None:
-    """Set the factors of group g, for a product whose lanes have the exponents ``scale``."""
-    for s in range(sources.first[g], sources.first[g + 1]):
-        gap = lanes.load(sources.expo, _LANES * s) + row.expo[sources.column[s]] - scale
-        lanes.store(row.factor, _LANES * s, lanes.power(gap) * lanes.load(sources.mant, _LANES * s))
-
-
-@helper
-def product(sources: Sources, row: Row, g: int, mantissas: Floats, offset: int) -> Floats:
-    """Lanes: group g of the product, for the columns ``mantissas[offset:]`` on the scales of ``row``."""
-    s = sources.first[g]
-    total = lanes.load(row.factor, _LANES * s) * mantissas[offset + sources.column[s]]
-    for s in range(sources.first[g] + 1, sources.first[g + 1]):
-        total = total + lanes.load(row.factor, _LANES * s) * mantissas[offset + sources.column[s]]
-    return total
+def factor_of(sources: Sources, row: Row, s: int, scale: Floats) -> Floats:
+    """Lanes: source s times its weights, as mantissas for the exponents ``scale``."""
+    column = sources.column[s]
+    gap = lanes.load(sources.expo, _LANES * s) + row.expo[column] - scale
+    return lanes.power(gap) * (lanes.load(sources.mant, _LANES * s) * row.mant[column])
 
 
 @helper
@@ -123,6 +115,8 @@ def multiply(sources: Sources, row: Row, out_mant: Floats, out_expo: Floats) -> 
     pool(sources, row)
     for g in range(len(sources.is_pooled)):
         scale = scale_of_product(sources, row, g)
-        weigh_sources(sources, row, g, scale)
-        lanes.store(out_mant, _LANES * g, product(sources, row, g, row.mant, 0))
+        total = factor_of(sources, row, sources.first[g], scale)
+        for s in range(sources.first[g] + 1, sources.first[g + 1]):
+            total = total + factor_of(sources, row, s, scale)
+        lanes.store(out_mant, _LANES * g, total)
         lanes.store(out_expo, _LANES * g, scale)

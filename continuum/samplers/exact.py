@@ -111,7 +111,7 @@ def _try(
 
 def _pilot_acceptance(law: Gibbs, table: Table, flows: Inflows | None) -> float:
     """The acceptance of a short run, which costs less than the table did. It is 0 if too few passed to tell."""
-    limit = 1 + (len(table.edges) - 1) // 512
+    limit = 1 + (len(table.edges) - 1) // (512 if flows is None else 64)  # a finer table costs more under a constraint
     batch = _new_batch(_PILOT.copy(), *allocate(law, len(_PILOT)))
     stride = 1 + CALL_COST // (limit * trial_cost(law))
     for first in range(0, len(_PILOT), stride):

@@ -73,6 +73,14 @@ def _maximum(_context: Any, _left: Any, _right: Any) -> Any:
     return _LANES(_LANES, _LANES), build
 
 
+def _any_above(_context: Any, _left: Any, _right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, ir.IntType(WIDTH)(0))
+
+    return types.boolean(_LANES, _LANES), build
+
+
 def _define(symbol: Any, instruction: str) -> None:
     """Lanes with lanes, or with one float for all."""
 
@@ -103,3 +111,4 @@ total: Any = intrinsic(_total) if COMPILING else sum
 maximum: Any = intrinsic(_maximum) if COMPILING else np.maximum
 # power(d): as wide.power, for each lane
 power: Any = intrinsic(_power) if COMPILING else lambda d: np.where(d > -1000.0, np.exp2(d), 0.0)
+any_above: Any = intrinsic(_any_above) if COMPILING else lambda left, right: (left > right).any()
