@@ -21,10 +21,11 @@ from continuum.model.loss import Loss, PiecewiseConstant
 from continuum.model.step import StepFunction
 from continuum.proposals.guided import Guided
 from continuum.proposals.prior import Prior
-from continuum.proposals.protocol import Past, Proposal
+from continuum.proposals.protocol import Past, Progress, Proposal
 from continuum.samplers.base import LivingSampler, Sampler
 from continuum.samplers.discretized import Discretized
 from continuum.samplers.exact import Exact
+from continuum.samplers.filter_move import FilterMove
 from continuum.samplers.metropolis import Chains, Metropolis
 from continuum.samplers.moves import move
 from continuum.samplers.particle_gibbs import ParticleGibbs
@@ -39,12 +40,12 @@ from finite.core.moved import keep_working
 
 __all__ = [
     "Available", "Bandit", "Budget", "Chains", "Coherence", "DegeneracyWarning", "Discretized", "Draws", "Escalation",
-    "Estimate", "Exact", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "FunctionLoss", "Gibbs", "Guided",
-    "Hedge", "LivingSampler", "Loss", "Measurement", "Metropolis", "MinLength", "NoLegalVectorError", "NoTableError",
-    "ParticleGibbs", "Past", "Penalty", "PiecewiseConstant", "Population", "Prior", "Proposal", "ProposalReport",
-    "RESAMPLING_SCHEMES", "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError",
-    "SegmentPenalty", "StepFunction", "Tempered", "Thinning", "Transitions", "Uniform", "best", "check_proposal",
-    "check_sampler", "load", "measure", "move",
+    "Estimate", "Exact", "FilterMove", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "FunctionLoss",
+    "Gibbs", "Guided", "Hedge", "LivingSampler", "Loss", "Measurement", "Metropolis", "MinLength", "NoLegalVectorError",
+    "NoTableError", "ParticleGibbs", "Past", "Penalty", "PiecewiseConstant", "Population", "Prior", "Progress",
+    "Proposal", "ProposalReport", "RESAMPLING_SCHEMES", "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler",
+    "SamplerReport", "SamplingError", "SegmentPenalty", "StepFunction", "Tempered", "Thinning", "Transitions",
+    "Uniform", "best", "check_proposal", "check_sampler", "load", "measure", "move",
 ]  # fmt: skip
 
 keep_working(MOVED)
