@@ -3,7 +3,7 @@
 Fixed share's law is a mixture, over the round of the last restart, of Gibbs laws on the losses since then. This module
 sees those laws only through a few numbers, so finitely many tasks and the continuum share it.
 
-To tune itself, it runs a few copies on the same restarts. Each gives the share 1/t to the restart of round t, and sets
+To tune itself, it runs a few copies on the same restarts. Each gives the share 1/t² to the restart of round t, and sets
 its rate as AdaHedge does: a complexity over its mixability gap. The right complexity depends on how often the best play
 changes, so the copies' complexities are far apart, and AdaHedge chooses among the copies.
 The bound is proved in docs/theory/finite.md.
@@ -189,7 +189,7 @@ class Restarts:
             return weighed._shared(self.alpha, coming_round)
         copies, losses = zip(*(copy.tuned(played) for copy in self.copies))
         tuned = replace(self, copies=copies, gap=self._grown_gap(np.array(losses), played.scale))
-        return tuned._shared(1 / coming_round, coming_round)
+        return tuned._shared(1 / coming_round**2, coming_round)
 
     def _grown_gap(self, losses: Floats, scale: float) -> float:
         log_chances, excess = self._log_chances_of_copies(), losses - losses.min()
@@ -246,7 +246,7 @@ class Restarts:
         for copy in self.copies:
             gap = max(bounds.largest_gap(copy.complexity, rounds, scale), copy.gap)
             eta = copy.complexity / gap if gap else math.inf
-            of_copies.append(gap + stretches * (complexity(eta) + math.log(max(rounds, 1))) / eta)
+            of_copies.append(gap + stretches * (complexity(eta) + 2 * math.log(max(rounds, 1))) / eta)
         return min(of_copies) + 2 * bounds.largest_gap(math.log(len(self.copies)), rounds, scale)
 
     def state(self) -> dict[str, Any]:

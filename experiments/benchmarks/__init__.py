@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from experiments.benchmarks import batches, floor, long_games, peers, scaling, workloads
+from experiments.benchmarks import batches, floor, long_games, peers, regrets, scaling, workloads
 from experiments.benchmarks.timing import Row, hardware
 
 __all__ = ["SECTIONS", "hardware"]
@@ -12,6 +12,8 @@ SECTIONS: dict[str, Callable[[], Iterable[Row]]] = {
     "floor": floor.rows,
     "growth": scaling.growth,
     "long-games": long_games.rows,
+    "component-hedge": regrets.component_hedge,
+    "tracking": regrets.tracking,
     "batches": batches.rows,
     "threads": scaling.threads,
     "workloads": workloads.rows,

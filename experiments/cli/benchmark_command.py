@@ -8,7 +8,7 @@ import typer
 def benchmark(
     sections: Annotated[
         list[str] | None,
-        typer.Argument(help="peers, floor, growth, long-games, batches, threads or workloads. By default, all."),
+        typer.Argument(help="Such as peers, floor or long-games. By default, all."),
     ] = None,
 ) -> None:
     """Measure speed and memory, as ratios. The peers are other libraries, which come with the bench extra."""

@@ -9,7 +9,11 @@ from experiments.cli.terminal import duration, show
 
 def report(section: str, rows: Sequence[Any]) -> None:
     def amount(value: float, unit: str) -> str:
-        return "" if math.isnan(value) else duration(value) if unit == "s" else f"{value / 1e6:.1f} MB"
+        if math.isnan(value):
+            return ""
+        if unit == "s":
+            return duration(value)
+        return f"{value / 1e6:.1f} MB" if unit == "B" else f"{value:,.1f} {unit}".strip()
 
     cells = [
         {

@@ -301,7 +301,7 @@ class ListedAdaHedge:
             mix_loss = losses.min()
         gap = self.gap + (expected - mix_loss if expected - mix_loss > 1e-14 else 0)
         if gap:
-            self.p = oracles.softmin(self.complexity / gap * losses - self.gap / gap * logs).clip(1e-300)
+            self.p = oracles.softmin(self.complexity / gap * losses - (self.gap / gap or 1) * logs).clip(1e-300)
         self.gap = gap
         return expected
 
@@ -318,7 +318,7 @@ def test_self_tuned_fixed_share_matches_a_naive_one(name, prune):
         alive = [not prune or t < s + 3 * math.gcd(s, 2**20) for s in born]
         born = [*itertools.compress(born, alive), t]
         for copy in copies:
-            copy.p = np.vstack([(1 - 1 / t) * copy.p[alive] / copy.p[alive].sum(), uniform / t])
+            copy.p = np.vstack([(1 - t**-2) * copy.p[alive] / copy.p[alive].sum(), uniform / t**2])
         f.update(losses)
         p = chooser.p @ [copy.p.sum(axis=0) for copy in copies]
         np.testing.assert_allclose(f.marginals(), oracles.marginals(vectors, p, 3), atol=1e-7)
