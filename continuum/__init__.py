@@ -8,8 +8,11 @@ from continuum._moved import MOVED
 from continuum.forecasters.bandit import Bandit
 from continuum.forecasters.base import Forecaster
 from continuum.forecasters.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
+from continuum.forecasters.comparators import best_sequence
+from continuum.forecasters.component_hedge import ComponentHedge
 from continuum.forecasters.hedge import Hedge
 from continuum.forecasters.saving import load
+from continuum.forecasters.tracking import FixedShare
 from continuum.law import Gibbs
 from continuum.law.best import best
 from continuum.measurement import Estimate, Measurement, SamplerReport, check_sampler, measure
@@ -39,13 +42,14 @@ from finite import Budget, Coherence, Escalation, MinLength, NoLegalVectorError
 from finite.core.moved import keep_working
 
 __all__ = [
-    "Available", "Bandit", "Budget", "Chains", "Coherence", "DegeneracyWarning", "Discretized", "Draws", "Escalation",
-    "Estimate", "Exact", "FilterMove", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "FunctionLoss",
-    "Gibbs", "Guided", "Hedge", "LivingSampler", "Loss", "Measurement", "Metropolis", "MinLength", "NoLegalVectorError",
-    "NoTableError", "ParticleGibbs", "Past", "Penalty", "PiecewiseConstant", "Population", "Prior", "Progress",
-    "Proposal", "ProposalReport", "RESAMPLING_SCHEMES", "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler",
-    "SamplerReport", "SamplingError", "SegmentPenalty", "StepFunction", "Tempered", "Thinning", "Transitions",
-    "Uniform", "best", "check_proposal", "check_sampler", "load", "measure", "move",
+    "Available", "Bandit", "Budget", "Chains", "Coherence", "ComponentHedge", "DegeneracyWarning", "Discretized",
+    "Draws", "Escalation", "Estimate", "Exact", "FilterMove", "FixedShare", "FollowTheLeader",
+    "FollowThePerturbedLeader", "Forecaster", "FunctionLoss", "Gibbs", "Guided", "Hedge", "LivingSampler", "Loss",
+    "Measurement", "Metropolis", "MinLength", "NoLegalVectorError", "NoTableError", "ParticleGibbs", "Past", "Penalty",
+    "PiecewiseConstant", "Population", "Prior", "Progress", "Proposal", "ProposalReport", "RESAMPLING_SCHEMES",
+    "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError", "SegmentPenalty",
+    "StepFunction", "Tempered", "Thinning", "Transitions", "Uniform", "best", "best_sequence", "check_proposal",
+    "check_sampler", "load", "measure", "move",
 ]  # fmt: skip
 
 keep_working(MOVED)

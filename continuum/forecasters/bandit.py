@@ -6,27 +6,35 @@ closer to the best step function, but has more to learn.
 """
 
 import math
+from functools import partial
+
+from numpy.typing import ArrayLike
 
 import finite
+from continuum.forecasters.bounds import may_drop_runs
 from continuum.forecasters.on_grid import OnGrid
 from continuum.model.step import StepFunction
+from finite import Constraint, bounds
 from finite.core import checks
 from finite.core.streams import RngLike
 
 _ROUNDING = 1e-9
-_MOST_SUPER_TASKS = 64  # that a horizon may choose: a round costs the cube of their number
+# A round costs the cube of super-tasks times actions, so a horizon may choose only the larger of these two numbers.
+_MOST_SUPER_TASKS, _MOST_INDICATORS = 64, 1024
 
 
-def _tuned_epsilon(n_actions: int, max_shifts: int, horizon: int) -> float:
-    """The 1 / M that minimises the bound, with the leverage at its worst, for M up to ``_MOST_SUPER_TASKS``."""
+def _tuned_epsilon(n_actions: int, max_shifts: int, horizon: int, is_plain: bool) -> float:
+    """The 1 / M that minimises the bound. Without a constraint, M grows like the cube root of the horizon."""
 
     def bound(count: int) -> float:
         rank = count * (n_actions - 1) + 1
-        log_count = finite.ActionSpace(count, n_actions, finite.MaxShifts(max_shifts)).log_count
-        return math.sqrt(horizon * log_count * (rank + 2 * rank**2)) + max_shifts * horizon / (2 * count)
+        leverage = bounds.prefix_leverage(count, n_actions, max_shifts) if is_plain and max_shifts else rank**2
+        vectors = sum(math.comb(count - 1, j) * (n_actions - 1) ** j for j in range(min(max_shifts + 1, count)))
+        log_count = math.log(n_actions * vectors)
+        return math.sqrt(horizon * log_count * (rank + 2 * leverage)) + max_shifts * horizon / (2 * count)
 
-    fewest = min(max_shifts + 1, _MOST_SUPER_TASKS)
-    return 1 / min(range(fewest, _MOST_SUPER_TASKS + 1), key=bound)
+    most = max(_MOST_SUPER_TASKS, _MOST_INDICATORS // n_actions)
+    return 1 / min(range(min(max_shifts + 1, _MOST_SUPER_TASKS), most + 1), key=bound)
 
 
 class Bandit(OnGrid):
@@ -36,10 +44,14 @@ class Bandit(OnGrid):
         n_actions: The number N of actions.
         max_shifts: The most shifts, m, that a step function may have.
         horizon: The number of rounds to tune for.
-        epsilon: The width of a super-task. By default the horizon chooses it, no smaller than 1/64.
+        epsilon: The width of a super-task. By default the horizon chooses it, no smaller than 1/64 or
+            N/1024, whichever is less.
         eta: The rate, as for :class:`finite.Bandit`.
         gamma: The chance of exploring, likewise.
         rng: A seed or a generator.
+        constraint: Any constraint under which the law has a table. All that counts of ``Transitions`` is which weights
+            are 0.
+        action_values: ``(N,)`` increasing numbers, which ``Coherence`` reads.
     """
 
     feedback = "bandit"
@@ -54,13 +66,20 @@ class Bandit(OnGrid):
         eta: float | None = None,
         gamma: float | None = None,
         rng: RngLike = None,
+        *,
+        constraint: Constraint | None = None,
+        action_values: ArrayLike | None = None,
     ) -> None:
         if epsilon is None:
             if horizon is None:
                 raise ValueError("Bandit needs horizon, or all of epsilon, eta and gamma")
             sizes = checks.whole("n_actions", n_actions, 1), checks.whole("max_shifts", max_shifts)
-            epsilon = _tuned_epsilon(*sizes, checks.whole("horizon", horizon, 1))
-        super().__init__(n_actions, max_shifts, epsilon, lambda space: finite.Bandit(space, horizon, eta, gamma, rng))
+            epsilon = _tuned_epsilon(*sizes, checks.whole("horizon", horizon, 1), constraint is None)
+        build = partial(finite.Bandit, horizon=horizon, eta=eta, gamma=gamma, rng=rng)
+        super().__init__(n_actions, max_shifts, epsilon, build, constraint, action_values)
+        prior = self._prior_law.prior
+        if prior.available is not None or not may_drop_runs(prior):
+            self.why_no_bound = f"under {constraint!r}, moving the best step function to the grid may make it illegal"
 
     @property
     def gamma(self) -> float:
@@ -91,4 +110,6 @@ class Bandit(OnGrid):
     def bound(self, delta: float | None = None) -> float | None:
         """Against the best step function with shifts anywhere. None wherever the finite bandit has none."""
         inner = self._inner.bound(delta)
-        return None if inner is None else inner / self._grid.space.n_tasks + self._grid.rounding(self.rounds)
+        if inner is None or self.why_no_bound:
+            return None
+        return inner / self._grid.space.n_tasks + self._grid.rounding(self.rounds)

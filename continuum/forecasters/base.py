@@ -7,14 +7,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from continuum.forecasters import loss_record
+from continuum.forecasters import availability, constraint_record, loss_record
+from continuum.forecasters.availability import Play
 from continuum.forecasters.comparators import best_step
 from continuum.law import Gibbs
 from continuum.model import labels as _labels
-from continuum.model.loss import PiecewiseConstant, checked_loss
+from continuum.model.constraints import Available
+from continuum.model.loss import Loss, PiecewiseConstant, any_loss
 from continuum.model.running import RunningLoss
 from continuum.model.step import StepFunction
-from finite import Comparator
+from finite import Comparator, Constraint
 from finite.core import checks, store
 from finite.core.files import PathLike
 from finite.core.jit import Floats
@@ -26,23 +28,37 @@ class Forecaster(store.Saved, ABC):
     Args:
         n_actions: The number N of actions.
         max_shifts: The most shifts, m, that a step function may have.
+        constraint: What every step function played must obey, as for :class:`Gibbs`.
+        action_values: ``(N,)`` increasing numbers, which ``Coherence`` and ``Budget`` read.
     """
 
     #: What ``update`` takes: "full" for the round's loss function, "bandit" for the loss of the step function played.
     feedback = "full"
     _shown: tuple[str, ...] = ()
     _known_labels: _labels.Labels | None = None  # of the first round that came as a data frame
+    #: What there is in this game that no bound covers, so that ``bound`` gives None; or None.
+    why_no_bound: str | None = None
+    _play: Play | None = None
 
-    def __init__(self, n_actions: int, max_shifts: int) -> None:
+    def __init__(
+        self,
+        n_actions: int,
+        max_shifts: int,
+        *,
+        constraint: Constraint | None = None,
+        action_values: ArrayLike | None = None,
+    ) -> None:
         self.n_actions = checks.whole("n_actions", n_actions, 1)
         self.max_shifts = checks.whole("max_shifts", max_shifts)
         sizes = f"a forecaster with {self.n_actions:,} actions and {self.max_shifts:,} shifts"
         checks.fits(32 * (self.n_actions + self.max_shifts), sizes, "use fewer")
+        if constraint is not None or action_values is not None:
+            self._prior_law = self._prior_law.replace(constraint=constraint, action_values=action_values)
         #: The number of rounds played.
         self.rounds = 0
 
     def __repr__(self) -> str:
-        names = ("n_actions", "max_shifts", *self._shown, "rounds")
+        names = ("n_actions", "max_shifts", *["constraint"] * (self.constraint is not None), *self._shown, "rounds")
         return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     @cached_property
@@ -51,41 +67,64 @@ class Forecaster(store.Saved, ABC):
         return Gibbs(RunningLoss.zero(self.n_actions), self.max_shifts, 0.0)
 
     @property
+    def constraint(self) -> Constraint | None:
+        """The constraint, as it was given."""
+        return self._prior_law.constraint
+
+    @property
+    def action_values(self) -> Floats | None:
+        """``(N,)``, or None where they were not given."""
+        return self._prior_law.action_values
+
+    @property
     def exact(self) -> bool:
         """Whether ``marginals`` and ``expected_loss`` are exact for the law that ``act`` draws from."""
         return True
 
     @abstractmethod
-    def act(self) -> StepFunction:
-        """Draw this round's step function."""
+    def act(self, available: Available | None = None) -> StepFunction:
+        """Draw this round's step function. Each call is a new draw from the same law.
+
+        Args:
+            available: Which actions may be played where in this round. The draw is then from the law given that only
+                those are played. By default all may.
+
+        Raises:
+            NoLegalVectorError: If the available actions leave no legal step function.
+        """
 
     @abstractmethod
-    def update(self, loss: Any) -> None:
+    def update(self, loss: Any, available: Available | None = None) -> None:
         """End the round with its loss, whose values lie in [0, 1].
 
         A refused update changes nothing. After Ctrl-C the forecaster is as it was before the update, or as after it.
 
         Args:
             loss: A :class:`PiecewiseConstant` for these N actions.
+            available: As in ``act``. The loss of an absent action is not read: at each task it is charged what the
+                last ``act(available)`` paid there, or a new draw if there was none. From then on ``bound`` is None,
+                and ``why_no_bound`` says so.
         """
 
     @abstractmethod
-    def marginals(self, points: ArrayLike) -> Floats:
+    def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
         """The chance that ``act()`` plays each action at each task.
 
         Args:
             points: Tasks in [0, 1].
+            available: As in ``act``.
 
         Returns:
             ``(len(points), N)``, with rows that add up to 1.
         """
 
     @abstractmethod
-    def expected_loss(self, loss: PiecewiseConstant) -> float:
+    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
         """The mean loss of ``act()``.
 
         Args:
             loss: One round's loss.
+            available: As in ``act``.
         """
 
     def loss(self, step: StepFunction, loss: PiecewiseConstant) -> float:
@@ -106,7 +145,7 @@ class Forecaster(store.Saved, ABC):
         return None
 
     def comparator(self, losses: Iterable[PiecewiseConstant]) -> Comparator:
-        """The best step function in hindsight.
+        """The best legal step function in hindsight.
 
         Args:
             losses: The losses of a game's n rounds.
@@ -114,7 +153,7 @@ class Forecaster(store.Saved, ABC):
         Returns:
             The step function as ``play``, its total as ``loss``, and its ``(n,)`` ``round_losses``.
         """
-        return best_step(map(self._read, losses), self.n_actions, self.max_shifts)
+        return best_step(map(self._read, losses), self.n_actions, self.max_shifts, self.constraint, self.action_values)
 
     def save(self, path: PathLike) -> None:
         """Write the forecaster, with its generator, to one file, atomically. ``continuum.load`` opens it.
@@ -124,35 +163,76 @@ class Forecaster(store.Saved, ABC):
         """
         store.write(path, "continuum", {**self._record(), "n_actions": self.n_actions, "max_shifts": self.max_shifts})
 
-    def _read(self, loss: PiecewiseConstant) -> PiecewiseConstant:
-        """Any loss for these actions, checked."""
-        _labels.agreed(self._known_labels, checked_loss("loss", loss, self.n_actions).labels)
+    def _need_table(self) -> None:
+        """Refuse a constraint under which the law has no table."""
+        if not self._prior_law.has_table:
+            raise ValueError(
+                f"{type(self).__name__} takes Escalation, Coherence, Transitions and Available, under which the law "
+                f"has a table, but got {self.constraint!r}; Hedge plays under every constraint"
+            )
+
+    def _read(self, loss: Loss) -> PiecewiseConstant:
+        """Any loss for these actions, checked, as breaks and values."""
+        return self._read_any(loss).piecewise()
+
+    def _read_any(self, loss: Loss) -> Loss:
+        _labels.agreed(self._known_labels, any_loss("loss", loss, self.n_actions).labels)
         return loss
 
-    def _round(self, loss: PiecewiseConstant) -> PiecewiseConstant:
-        """One round's loss, checked."""
-        return self._read(loss).in_unit_interval()
+    def _round(self, loss: Loss, available: Available | None = None) -> PiecewiseConstant:
+        """One round's loss, checked, and with absent actions charged."""
+        restriction = availability.checked(available, self.n_actions)
+        if restriction is None:
+            return self._read(loss).in_unit_interval()
+        present = availability.present_only(self._read(loss), restriction).in_unit_interval()
+        return availability.charged(present, restriction, self._played(restriction))
 
-    def _end_round(self, loss: PiecewiseConstant, **attributes: Any) -> None:
+    def _playing(self, step: StepFunction, available: Available | None, **attributes: Any) -> StepFunction:
+        """Note that ``act(available)`` gives ``step``, and set these attributes."""
+        vars(self).update(attributes, _play=Play(step, availability.checked(available, self.n_actions)))
+        return step
+
+    def _played(self, available: Available | None = None) -> StepFunction:
+        """This round's last draw, if just these actions were available to it; and else a new one."""
+        if self._play is not None and self._play.available == available:
+            return self._play.step
+        return self.act() if available is None else self.act(available)
+
+    def _end_round(self, loss: Loss, **attributes: Any) -> None:
         """Set these attributes and note the labels of ``loss``, in one step that Ctrl-C cannot cut in two."""
-        vars(self).update(attributes, _known_labels=_labels.agreed(self._known_labels, loss.labels))
+        if self._play is not None and self._play.available is not None:
+            attributes["why_no_bound"] = self.why_no_bound or availability.WHY_NO_BOUND
+        vars(self).update(attributes, _play=None, _known_labels=_labels.agreed(self._known_labels, loss.labels))
 
     def _record(self) -> dict[str, Any]:
         record = super()._record()
         if self._known_labels is not None:
             record["labels"] = self._known_labels._asdict()
-        return record
+        return record | {
+            "constraint": constraint_record.record(self._prior_law.prior),
+            "play": self._play and self._play.record(),
+            "why_no_bound": self.why_no_bound,
+        }
 
     def _restore(self, record: dict[str, Any]) -> None:
         super()._restore(record)
         self._known_labels = _labels.rebuild(record.get("labels"))
+        self._play = Play.restored(record["play"]) if record.get("play") else None
+        self.why_no_bound = record.get("why_no_bound")
 
 
 class Accumulating(Forecaster):
     """A forecaster that keeps the sum of its losses. Its memory grows only with their distinct breaks."""
 
-    def __init__(self, n_actions: int, max_shifts: int) -> None:
-        super().__init__(n_actions, max_shifts)
+    def __init__(
+        self,
+        n_actions: int,
+        max_shifts: int,
+        *,
+        constraint: Constraint | None = None,
+        action_values: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(n_actions, max_shifts, constraint=constraint, action_values=action_values)
         self._cumulative = RunningLoss.zero(self.n_actions)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:

@@ -5,16 +5,21 @@ leader lose. One adds noise to the losses before it picks the leader, and is har
 """
 
 import copy
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import finite
+from continuum.forecasters.availability import given
 from continuum.forecasters.base import Accumulating, Forecaster
 from continuum.forecasters.on_grid import OnGrid
-from continuum.law.best import best
+from continuum.law.best import best_under
+from continuum.model.constraints import Available
 from continuum.model.loss import PiecewiseConstant
-from continuum.model.step import StepFunction, unit_points
+from continuum.model.step import StepFunction
+from continuum.samplers.exact import Exact
+from finite import Constraint
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, own_generator
 
@@ -26,25 +31,41 @@ class Uniform(Forecaster):
         n_actions: The number N of actions.
         max_shifts: The most shifts, m, that a step function may have.
         rng: A seed or a generator.
+        constraint: Any constraint or penalty of :class:`Gibbs`.
+        action_values: ``(N,)`` increasing numbers, which ``Coherence`` and ``Budget`` read.
     """
 
     _stored = ("rounds",)
 
-    def __init__(self, n_actions: int, max_shifts: int, rng: RngLike = None) -> None:
-        super().__init__(n_actions, max_shifts)
+    def __init__(
+        self,
+        n_actions: int,
+        max_shifts: int,
+        rng: RngLike = None,
+        *,
+        constraint: Constraint | None = None,
+        action_values: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(n_actions, max_shifts, constraint=constraint, action_values=action_values)
         self._rng = own_generator(rng)
 
-    def act(self) -> StepFunction:
-        return self._prior_law.prior.sample(1, self._rng)[0]
+    @property
+    def exact(self) -> bool:
+        return self._prior_law.has_table
 
-    def marginals(self, points: ArrayLike) -> Floats:
-        return np.full((*unit_points("points", points).shape, self.n_actions), 1 / self.n_actions)
+    def act(self, available: Available | None = None) -> StepFunction:
+        law = given(self._prior_law, available)
+        draws = law.prior.sample(1, self._rng) if law.prior.is_plain else Exact().sample(law, 1, self._rng)
+        return self._playing(draws[0], available)
 
-    def expected_loss(self, loss: PiecewiseConstant) -> float:
-        return float(self._read(loss).integral(1.0).mean())
+    def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
+        return given(self._prior_law, available).marginals(points)
 
-    def update(self, loss: PiecewiseConstant) -> None:
-        self._round(loss)
+    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
+        return given(self._prior_law, available).expected_loss(self._read(loss))
+
+    def update(self, loss: PiecewiseConstant, available: Available | None = None) -> None:
+        self._round(loss, available)
         self._end_round(loss, rounds=self.rounds + 1)
 
 
@@ -55,26 +76,38 @@ class FollowTheLeader(Accumulating):
         n_actions: The number N of actions.
         max_shifts: The most shifts, m, that a step function may have.
         rng: Taken as by the other forecasters, though nothing here is random.
+        constraint: As for :func:`best`, so weights and penalties count only where they forbid.
+        action_values: ``(N,)`` increasing numbers, which ``Coherence`` and ``Budget`` read.
     """
 
     _stored = ("rounds",)
 
-    def __init__(self, n_actions: int, max_shifts: int, rng: RngLike = None) -> None:
-        super().__init__(n_actions, max_shifts)
+    def __init__(
+        self,
+        n_actions: int,
+        max_shifts: int,
+        rng: RngLike = None,
+        *,
+        constraint: Constraint | None = None,
+        action_values: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(n_actions, max_shifts, constraint=constraint, action_values=action_values)
         self._rng = own_generator(rng)
 
-    def act(self) -> StepFunction:
-        leader, _ = best(self._cumulative.merged, self.max_shifts)
-        return leader
+    def _leader(self, available: Available | None) -> StepFunction:
+        return best_under(self._cumulative.merged, given(self._prior_law, available).prior)[0]
 
-    def marginals(self, points: ArrayLike) -> Floats:
-        return np.eye(self.n_actions)[self.act()(points)]
+    def act(self, available: Available | None = None) -> StepFunction:
+        return self._playing(self._leader(available), available)
 
-    def expected_loss(self, loss: PiecewiseConstant) -> float:
-        return self.loss(self.act(), loss)
+    def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
+        return np.eye(self.n_actions)[self._leader(available)(points)]
 
-    def update(self, loss: PiecewiseConstant) -> None:
-        self._end_round(loss, _cumulative=self._cumulative + self._round(loss), rounds=self.rounds + 1)
+    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
+        return self.loss(self._leader(available), loss)
+
+    def update(self, loss: PiecewiseConstant, available: Available | None = None) -> None:
+        self._end_round(loss, _cumulative=self._cumulative + self._round(loss, available), rounds=self.rounds + 1)
 
 
 class FollowThePerturbedLeader(OnGrid):
@@ -87,6 +120,9 @@ class FollowThePerturbedLeader(OnGrid):
         eta: The rate, by hand.
         epsilon: The width of a super-task.
         rng: A seed or a generator.
+        constraint: Any constraint under which the law has a table. All that counts of ``Transitions`` is which weights
+            are 0.
+        action_values: ``(N,)`` increasing numbers, which ``Coherence`` reads.
     """
 
     _shown = ("epsilon", "eta")
@@ -99,13 +135,15 @@ class FollowThePerturbedLeader(OnGrid):
         eta: float | None = None,
         epsilon: float = 0.02,
         rng: RngLike = None,
+        *,
+        constraint: Constraint | None = None,
+        action_values: ArrayLike | None = None,
     ) -> None:
-        super().__init__(
-            n_actions, max_shifts, epsilon, lambda space: finite.FollowThePerturbedLeader(space, horizon, eta, rng)
-        )
+        build = partial(finite.FollowThePerturbedLeader, horizon=horizon, eta=eta, rng=rng)
+        super().__init__(n_actions, max_shifts, epsilon, build, constraint, action_values)
 
-    def update(self, loss: PiecewiseConstant) -> None:
-        scaled = self._grid.losses(self._round(loss)) / self.epsilon
+    def update(self, loss: PiecewiseConstant, available: Available | None = None) -> None:
+        scaled = self._grid.losses(self._round(loss, available)) / self.epsilon
         inner = copy.copy(self._inner)  # an update replaces its arrays, and writes to none
         inner.update(np.clip(scaled, 0, 1))
         self._end_round(loss, _inner=inner)

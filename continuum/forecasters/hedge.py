@@ -10,18 +10,20 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from continuum.forecasters import bounds, guarantees, sampler_record
-from continuum.forecasters.adahedge import Tuning
+from continuum.forecasters import availability, bounds, guarantees, held_rate, sampler_record
+from continuum.forecasters.adahedge import Tuning, spread_of
 from continuum.forecasters.base import Accumulating
-from continuum.forecasters.sampling import Drawing, Living, restored_drawing, start_drawing
+from continuum.forecasters.held_rate import HeldRate
+from continuum.forecasters.sampling import Drawing, Living, restored_drawing, reuses_table, start_drawing
 from continuum.law import Gibbs
+from continuum.model.constraints import Available
 from continuum.model.draws import Draws
-from continuum.model.loss import PiecewiseConstant
-from continuum.model.running import RunningLoss
+from continuum.model.loss import Loss, PiecewiseConstant
 from continuum.model.step import StepFunction
 from continuum.samplers import claims, states
 from continuum.samplers.base import LivingSampler, Sampler, State, checked_sampler, draw
 from continuum.samplers.exact import Exact
+from finite import Constraint
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, own_generator
 from finite.rates import fixed_rate
@@ -30,8 +32,10 @@ from finite.rates import fixed_rate
 class Hedge(Accumulating):
     """Each round, draws a step function from the ideal law of the cumulative loss.
 
-    With neither ``horizon`` nor ``eta``, the rate tunes itself by AdaHedge. With an approximate sampler, ``exact`` is
-    False, and ``marginals`` and ``expected_loss`` are those of the ideal law that it aims at.
+    With neither ``horizon`` nor ``eta``, the rate tunes itself by AdaHedge. Where the law has no table, AdaHedge takes
+    every round to be as hard as it can be, and its rate in round t is about ``2 sqrt((m + 1) ln(N sqrt(t)) / t)``.
+    ``marginals`` and ``expected_loss`` then refuse. With an approximate sampler, they are those of the ideal law that
+    it aims at. In both cases ``exact`` is False.
 
     Args:
         n_actions: The number N of actions.
@@ -42,11 +46,18 @@ class Hedge(Accumulating):
         sampler: What draws from the law; :class:`Exact` by default. If it has ``init``, ``advance`` and ``current``,
             it lives through the game, and the forecaster keeps its state.
         rng: A seed or a generator.
+        constraint: Any constraint or penalty of :class:`Gibbs`.
+        action_values: ``(N,)`` increasing numbers, which ``Coherence`` and ``Budget`` read.
+        hold_rate: Whether AdaHedge with ``Exact`` may hold its rate between checks, once new breaks have given the
+            cumulative loss over 512 pieces. That keeps late rounds as cheap as early ones. The rate then depends on
+            the draws played, and not on the losses alone.
     """
 
     _stored = ("rounds", "_fixed_eta")
     _shown = ("eta", "sampler")
     _drawing: Drawing
+    _held: HeldRate | None = None
+    _may_hold = False  # in a game that began before rates were held
 
     def __init__(
         self,
@@ -56,14 +67,19 @@ class Hedge(Accumulating):
         eta: float | None = None,
         sampler: Sampler | LivingSampler | None = None,
         rng: RngLike = None,
+        *,
+        constraint: Constraint | None = None,
+        action_values: ArrayLike | None = None,
+        hold_rate: bool = True,
     ) -> None:
-        super().__init__(n_actions, max_shifts)
+        super().__init__(n_actions, max_shifts, constraint=constraint, action_values=action_values)
         sampler = Exact() if sampler is None else checked_sampler(sampler)
         self._fixed_eta = fixed_rate(
             horizon, eta, lambda n: guarantees.tuned_rate(sampler, self.n_actions, self.max_shifts, n)
         )
+        self.why_no_bound = guarantees.why_no_bound(self._prior_law)
         self._rng = own_generator(rng)
-        self._tuning = Tuning()
+        self._tuning, self._may_hold = Tuning(), bool(hold_rate)
         self._law: Gibbs | None = None
         self._start(sampler)
         #: The sampler's report on the last ``act``: the one draw played, its diagnostics and its estimate of log W.
@@ -71,16 +87,16 @@ class Hedge(Accumulating):
 
     def _start(self, sampler: Any) -> None:
         """Begin to draw with ``sampler`` in this round."""
-        law = self._law_of(self._cumulative, self._rate(sampler, self._tuning, self.rounds))
+        law = self._law_of(self._cumulative, self._rate(sampler, self._tuning, None, self.rounds))
         drawing = start_drawing(sampler, law, self._fixed_eta is not None, self._rng)
-        vars(self).update(_drawing=drawing, _law=law)
+        vars(self).update(_drawing=drawing, _law=law, _held=None)
 
-    def _rate(self, sampler: Any, tuning: Tuning, rounds: int) -> float:
+    def _rate(self, sampler: Any, tuning: Tuning, held: HeldRate | None, rounds: int) -> float:
         if self._fixed_eta is not None:
             return self._fixed_eta
-        return tuning.rate(sampler, self.n_actions, self.max_shifts, rounds)
+        return tuning.rate(sampler, self._prior_law, rounds) if held is None else held.eta
 
-    def _law_of(self, cumulative: RunningLoss, eta: float) -> Gibbs:
+    def _law_of(self, cumulative: Loss, eta: float) -> Gibbs:
         return self._prior_law.replace(loss=cumulative, eta=_finite(eta))
 
     @property
@@ -99,12 +115,12 @@ class Hedge(Accumulating):
 
     @property
     def exact(self) -> bool:
-        return claims.draws_exactly(self.sampler)
+        return claims.has_own_law(self.sampler) or (claims.draws_exactly(self.sampler) and self.law.has_table)
 
     @property
     def eta(self) -> float:
         """This round's rate. On a grid, AdaHedge's is infinite until two step functions have differed in loss."""
-        return self._rate(self.sampler, self._tuning, self.rounds)
+        return self._rate(self.sampler, self._tuning, self._held, self.rounds)
 
     @property
     def law(self) -> Gibbs:
@@ -114,45 +130,80 @@ class Hedge(Accumulating):
             self._law = self._law_of(self._cumulative, eta)
         return self._law
 
-    def act(self) -> StepFunction:
-        law, drawing = self.law, self._drawing
+    def act(self, available: Available | None = None) -> StepFunction:
+        law, drawing = availability.given(self.law, available), self._drawing
+        if isinstance(drawing, Living) and availability.checked(available, self.n_actions):
+            raise ValueError(
+                f"{type(self.sampler).__name__} lives through the game, so its state cannot follow what is available "
+                "in one round; use a sampler that draws afresh, such as Exact() or SMC()"
+            )
         if law is self._law or isinstance(drawing, Living):
             draws, drawing = drawing.draw(law, self._rng)
-        else:  # a subclass has handed over another law than the one that an old table would have followed
+        else:  # no old table has followed this law, which is one round's or a subclass's own
             draws = draw(self.sampler, law, 1, self._rng)
-        vars(self).update(last_draws=draws, _drawing=drawing)
-        return draws[0]
+        return self._playing(draws[0], available, last_draws=draws, _drawing=drawing)
 
-    def marginals(self, points: ArrayLike) -> Floats:
-        return claims.played_law(self.sampler, self.law).marginals(points)
+    def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
+        return claims.played_law(self.sampler, availability.given(self.law, available)).marginals(points)
 
-    def expected_loss(self, loss: PiecewiseConstant) -> float:
-        return claims.played_law(self.sampler, self.law).expected_loss(self._read(loss))
+    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
+        return claims.played_law(self.sampler, availability.given(self.law, available)).expected_loss(self._read(loss))
 
-    def update(self, loss: PiecewiseConstant) -> None:
-        checked = self._round(loss)
-        cumulative = self._cumulative + checked
+    def _round(self, loss: Loss, available: Available | None = None) -> Any:
+        """A loss that is known only by evaluation is kept as it is, if the sampler can work from evaluations."""
+        if self._read_any(loss).is_piecewise or available is not None or not guarantees.takes_functions(self.sampler):
+            return super()._round(loss, available)
+        return self._read_any(loss.in_unit_interval())  # its labels are known only once it has been evaluated
+
+    def update(self, loss: Loss, available: Available | None = None) -> None:
+        checked = self._round(loss, available)
+        cumulative, rounds = self._cumulative + checked, self.rounds + 1
+        tuning, held = self._tuned(checked, cumulative) if self._fixed_eta is None else (self._tuning, None)
+        law = self._law_of(cumulative, self._rate(self.sampler, tuning, held, rounds))
+        if held is not None and held.rounds == rounds:  # a check has just changed the rate
+            drawing = start_drawing(self.sampler, law, True, self._rng)
+        else:
+            drawing = self._drawing.after(law, checked)
+        self._end_round(
+            loss, _cumulative=cumulative, rounds=rounds, _tuning=tuning, _held=held, _law=law, _drawing=drawing
+        )
+
+    def _tuned(self, loss: Loss, cumulative: Loss) -> tuple[Tuning, HeldRate | None]:
+        """AdaHedge's records after a round with this ``loss``, which ``cumulative`` includes."""
         rounds = self.rounds + 1
-        tuning = self._tuning
-        if self._fixed_eta is None:
-            tuning = tuning.after(self.sampler, self.law, checked, cumulative)
-        law = self._law_of(cumulative, self._rate(self.sampler, tuning, rounds))
-        drawing = self._drawing.after(law, checked)
-        self._end_round(loss, _cumulative=cumulative, rounds=rounds, _tuning=tuning, _law=law, _drawing=drawing)
+        if self._held is not None:
+            paid = loss.of(self._played() if self._play is None else self._play.step)
+            law = self._law_of(cumulative, self._held.eta)
+            return self._held.after(self._tuning, law, loss.piecewise(), paid, rounds, self._spread)
+        following = self.law.replace(loss=cumulative)
+        tuning = self._tuning.after(
+            self.sampler, self.law, loss, following, lambda: self._spread(following.loss, rounds)
+        )
+        if self._may_hold and reuses_table(self.sampler, following) and held_rate.is_worthwhile(following, loss):
+            law = following.replace(eta=tuning.capped_rate(following, rounds))
+            return tuning, HeldRate.start(law, rounds, tuning.gap)
+        return tuning, None
+
+    def _spread(self, loss: PiecewiseConstant, rounds: int) -> float:
+        """What AdaHedge's cap takes for the spread of ``loss``, which is the sum of so many ``rounds``."""
+        return spread_of(loss)
 
     def bound(self, delta: float | None = None) -> float | None:
         """A bound on the regret so far, in expectation or with probability ``1 - delta``. None if none is proved.
 
-        At a fixed rate it is the paper's. With AdaHedge it depends on the losses seen, and is small if they were
-        easy. An approximate sampler has one only if it has a ``total_variation_bound``. Twice the losses' declared
+        At a fixed rate it is the paper's, plus the constraint's price. With AdaHedge it depends on the losses seen,
+        and is small if they were easy; rounds in which the rate was held count with the loss that was really played.
+        An approximate sampler has a bound only if it has a ``total_variation_bound``. Twice the losses' declared
         ``error`` is included, so the bound also holds for the functions that they approximate.
 
         Args:
             delta: The chance that the bound may fail. Without it, the bound is on the expected regret.
         """
-        ideal = None
-        if self._fixed_eta is None and self._tuning.rises is not None:
-            ideal = bounds.adahedge(self.n_actions, self.max_shifts, self._tuning.gap, self._tuning.rises, self.rounds)
+        tuning, held, ideal = self._tuning, self._held, None
+        if self._fixed_eta is None and tuning.rises is not None:
+            gap = tuning.gap + (0.0 if held is None else held.uncounted)
+            sizes, price = (self.n_actions, self.max_shifts), bounds.constraint_price(self._prior_law.prior)
+            ideal = bounds.adahedge(*sizes, gap, tuning.rises, self.rounds, price=price, held=held is not None)
         return self._bound_from(ideal, delta)
 
     def sharp_bound(self, delta: float | None = None) -> float | None:
@@ -163,16 +214,24 @@ class Hedge(Accumulating):
         """
         if self._fixed_eta is None:
             return self.bound(delta)
-        return self._bound_from(bounds.sharp(self.n_actions, self.max_shifts, self._fixed_eta, self.rounds), delta)
+        sizes, price = (self.n_actions, self.max_shifts), bounds.constraint_price(self._prior_law.prior)
+        return self._bound_from(bounds.sharp(*sizes, self._fixed_eta, self.rounds, price=price), delta)
 
     def _bound_from(self, ideal: float | None, delta: float | None) -> float | None:
-        sizes = self.n_actions, self.max_shifts
-        bound = guarantees.regret_bound(self.sampler, *sizes, self._fixed_eta, self.rounds, delta, ideal=ideal)
-        return None if bound is None else bound + 2 * self._cumulative.error  # once for our play, once for the best
+        game = self.n_actions, self.max_shifts, self._fixed_eta, self.rounds
+        bound = guarantees.regret_bound(self.sampler, *game, delta, ideal=ideal, law=self.law)
+        if bound is None or self.why_no_bound:
+            return None
+        return bound + 2 * self._cumulative.error  # once for what was played, and once for the best
 
     def _record(self) -> dict[str, Any]:
+        if not self._cumulative.is_piecewise:
+            raise ValueError("functions are not stored, and this Hedge keeps FunctionLosses; ProbingHedge keeps none")
         record = super()._record()
-        record["state"] |= self._tuning._asdict()
+        record["state"] |= self._tuning._asdict() | {
+            "may_hold": self._may_hold,
+            "held": self._held and self._held.record(),
+        }
         return {**record, "sampler": sampler_record.record(self.sampler), "drawing": self._drawing.record()}
 
     def _restore(self, record: dict[str, Any]) -> None:
@@ -182,10 +241,11 @@ class Hedge(Accumulating):
             self._tuning = Tuning(*(state[name] for name in Tuning._fields))
         else:  # version 1
             self._tuning = Tuning.from_gap(state["gap"], self._cumulative.merged, self.rounds)
+        self._may_hold = state.get("may_hold", False)
+        self._held = HeldRate.restored(state["held"]) if state.get("held") else None
         self._law = None
-        self._drawing = restored_drawing(
-            record.get("drawing"), self.sampler, self.law, self._fixed_eta is not None, self._rng
-        )
+        rate_is_steady = self._fixed_eta is not None or self._held is not None
+        self._drawing = restored_drawing(record.get("drawing"), self.sampler, self.law, rate_is_steady, self._rng)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         super().__setstate__(attributes)

@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 import finite
+from continuum.forecasters import availability
 from continuum.forecasters.base import Forecaster
-from continuum.law.grid import checked_epsilon, grid
+from continuum.law.grid import allowed_throughout, checked_epsilon, finite_space, grid
+from continuum.model.constraints import Available
 from continuum.model.loss import PiecewiseConstant
+from continuum.model.prior import StepPrior
 from continuum.model.step import StepFunction
-from finite.core import checks
 from finite.core.jit import Floats
 
 
@@ -18,14 +21,20 @@ class OnGrid(Forecaster):
     """Plays the finite forecaster that ``build`` makes for the super-tasks of width ``epsilon``."""
 
     def __init__(
-        self, n_actions: int, max_shifts: int, epsilon: float, build: Callable[[finite.ActionSpace], finite.Forecaster]
+        self,
+        n_actions: int,
+        max_shifts: int,
+        epsilon: float,
+        build: Callable[[finite.ActionSpace], finite.Forecaster],
+        constraint: finite.Constraint | None = None,
+        action_values: ArrayLike | None = None,
     ) -> None:
-        n_actions, max_shifts = checks.whole("n_actions", n_actions, 1), checks.whole("max_shifts", max_shifts)
+        prior = StepPrior(n_actions, max_shifts, constraint, action_values)
         self.epsilon = checked_epsilon(epsilon)
-        self._grid = grid(self.epsilon, n_actions, max_shifts)
-        self._inner: Any = build(self._grid.space)
+        self._grid = grid(self.epsilon, prior.n_actions, prior.max_shifts)
+        self._inner: Any = build(self._grid.space if prior.is_plain else finite_space(prior, self._grid.edges))
         self._rng = self._inner._rng
-        super().__init__(n_actions, max_shifts)
+        super().__init__(n_actions, max_shifts, constraint=constraint, action_values=action_values)
 
     @property
     def rounds(self) -> int:
@@ -45,14 +54,19 @@ class OnGrid(Forecaster):
     def exact(self) -> bool:
         return self._inner.exact
 
-    def act(self) -> StepFunction:
-        return self._grid.step(self._inner.act())
+    def _mask(self, available: Available | None) -> NDArray[np.bool_] | None:
+        """Which actions are available on the whole of each super-task. None if all are."""
+        law = availability.given(self._prior_law, available)
+        return None if law is self._prior_law else allowed_throughout(law.prior, self._grid.edges)
 
-    def marginals(self, points: ArrayLike) -> Floats:
-        return self._grid.rows(self._inner.marginals(), points)
+    def act(self, available: Available | None = None) -> StepFunction:
+        return self._playing(self._grid.step(self._inner.act(self._mask(available))), available)
 
-    def expected_loss(self, loss: PiecewiseConstant) -> float:
-        return self._inner.expected_loss(self._grid.losses(self._read(loss)))
+    def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
+        return self._grid.rows(self._inner.marginals(self._mask(available)), points)
+
+    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
+        return self._inner.expected_loss(self._grid.losses(self._read(loss)), self._mask(available))
 
     def _settings(self) -> dict[str, Any]:
         return {**self._inner._settings(), "epsilon": self.epsilon}

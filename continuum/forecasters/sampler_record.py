@@ -1,6 +1,7 @@
-"""A sampler as stored data. A user's sampler or proposal is stored by name, and passed again on loading."""
+"""A sampler as stored data. A user's sampler, proposal or move is stored by name, and passed again on loading."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 from continuum.proposals.guided import Guided
@@ -8,32 +9,38 @@ from continuum.proposals.prior import Prior
 from continuum.samplers.base import LivingSampler, Sampler
 from continuum.samplers.discretized import Discretized
 from continuum.samplers.exact import Exact
+from continuum.samplers.filter_move import FilterMove
 from continuum.samplers.metropolis import Metropolis
 from continuum.samplers.particle_gibbs import ParticleGibbs
 from continuum.samplers.rejection import Rejection
 from continuum.samplers.resample_move import ResampleMove
 from continuum.samplers.smc import SMC
 from continuum.samplers.tempered import Tempered
+from continuum.samplers.thinning import Thinning
 
-_SAMPLERS = (Exact, Rejection, Discretized, SMC, Tempered, ResampleMove, Metropolis, ParticleGibbs)
-_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (*_SAMPLERS, Prior, Guided)}
+_SAMPLERS = (Exact, Rejection, Discretized, SMC, Tempered, ResampleMove, Metropolis, ParticleGibbs, Thinning)
+_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (*_SAMPLERS, Prior, Guided, FilterMove)}
+_NESTED = ("proposal", "move")  # settings that are parts themselves, or None
+
+
+def _with_nested(settings: dict[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]:
+    return settings | {name: convert(settings[name]) for name in _NESTED if settings.get(name) is not None}
 
 
 def record(part: Any) -> dict[str, Any]:
-    """A sampler or a proposal, as its kind and settings."""
+    """A sampler, a proposal or a move, as its kind and settings."""
     if type(part) not in _KINDS.values():
-        return {"own": type(part).__name__}
-    settings = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
-    if "proposal" in settings:
-        settings["proposal"] = record(settings["proposal"])
-    return {"kind": type(part).__name__, **settings}
+        return {"own": getattr(part, "__name__", type(part).__name__)}
+    values = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
+    settings = {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+    return {"kind": type(part).__name__, **_with_nested(settings, record)}
 
 
 def _build(stored: dict[str, Any]) -> Any:
     if "own" in stored:
         raise ValueError(f"your own {stored['own']} is not stored, so pass the sampler again: load(path, sampler=...)")
-    settings = {key: _build(value) if key == "proposal" else value for key, value in stored.items() if key != "kind"}
-    return _KINDS[stored["kind"]](**settings)
+    settings = _with_nested(stored, _build)
+    return _KINDS[settings.pop("kind")](**settings)
 
 
 def _completed(stored: dict[str, Any]) -> dict[str, Any]:
@@ -42,10 +49,7 @@ def _completed(stored: dict[str, Any]) -> dict[str, Any]:
         return stored
     fields = dataclasses.fields(_KINDS[stored["kind"]])
     defaults = {field.name: field.default for field in fields if field.default is not dataclasses.MISSING}
-    settings = {**defaults, **stored}
-    if "proposal" in stored:
-        settings["proposal"] = _completed(stored["proposal"])
-    return settings
+    return defaults | _with_nested(stored, _completed)
 
 
 def rebuild(stored: dict[str, Any], given: Sampler | LivingSampler | None) -> Sampler | LivingSampler:

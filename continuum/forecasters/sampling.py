@@ -112,21 +112,26 @@ def _one_of(population: Draws, rng: np.random.Generator) -> Draws:
     return draws
 
 
-def start_drawing(sampler: Any, law: Gibbs, rate_is_fixed: bool, rng: np.random.Generator) -> Drawing:
+def reuses_table(sampler: Any, law: Gibbs) -> bool:
+    """Whether draws from an old table may stand for those of ``sampler``."""
+    return law.has_table and bool(claim(sampler, "reuses_table"))
+
+
+def start_drawing(sampler: Any, law: Gibbs, rate_is_steady: bool, rng: np.random.Generator) -> Drawing:
     """The way to draw with ``sampler``, from the round whose law this is."""
     if lives_through_game(sampler):
         return Living.start(sampler, law, rng)
-    if rate_is_fixed and claim(sampler, "reuses_table"):
+    if rate_is_steady and reuses_table(sampler, law):
         return TableReuse(sampler, None)
     return Stateless(sampler)
 
 
 def restored_drawing(
-    stored: dict[str, Any] | None, sampler: Any, law: Gibbs, rate_is_fixed: bool, rng: np.random.Generator
+    stored: dict[str, Any] | None, sampler: Any, law: Gibbs, rate_is_steady: bool, rng: np.random.Generator
 ) -> Drawing:
     """The way of drawing whose ``record()`` was ``stored``, in the round whose law this is."""
     if stored is None:
-        return start_drawing(sampler, law, rate_is_fixed, rng)
+        return start_drawing(sampler, law, rate_is_steady, rng)
     if "state" in stored:
         if not lives_through_game(sampler):
             raise ValueError(

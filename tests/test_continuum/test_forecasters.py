@@ -6,7 +6,8 @@ import pytest
 
 import continuum
 import finite
-from continuum import SMC, Discretized, Hedge, PiecewiseConstant
+from continuum import SMC, Discretized, Guided, Hedge, PiecewiseConstant
+from continuum.samplers.filter_move import FilterMove
 
 import quadrature
 from quadrature import LOSS, OTHER, random_loss
@@ -102,6 +103,10 @@ class OwnProposal(continuum.Prior):
     pass
 
 
+def own_move(law, draws, rng):
+    return draws
+
+
 BUILDERS = {
     "exact": lambda: Hedge(3, 2, horizon=9, rng=1),
     "adahedge": lambda: Hedge(3, 2, rng=1),
@@ -109,6 +114,9 @@ BUILDERS = {
     "rejection": lambda: Hedge(3, 2, eta=1, sampler=continuum.Rejection(999, "paper"), rng=1),
     "smc": lambda: Hedge(3, 2, eta=1, sampler=SMC(continuum.Guided(2), 8, qmc=True), rng=1),
     "tempered": lambda: Hedge(3, 2, eta=1, sampler=continuum.Tempered(8), rng=1),
+    "ladder": lambda: Hedge(3, 2, eta=1, sampler=continuum.Tempered(8, move=FilterMove(), ladder=[0.5, 1]), rng=1),
+    "own move": lambda: Hedge(3, 2, eta=1, sampler=continuum.Tempered(8, move=own_move, ladder=[0.5, 1]), rng=1),
+    "thinning": lambda: Hedge(3, 2, eta=1, sampler=continuum.Thinning(1e-3), rng=1),
     "own sampler": lambda: Hedge(3, 2, eta=1, sampler=OwnSampler(), rng=1),
     "own proposal": lambda: Hedge(3, 2, eta=1, sampler=SMC(OwnProposal()), rng=1),
     "bandit": lambda: continuum.Bandit(3, 2, horizon=900, epsilon=0.3, rng=1),
@@ -156,3 +164,19 @@ def test_expected_loss_is_the_mean_of_act(kind):
 def test_oversize_forecasters_are_refused_at_once(kind, sizes):
     with pytest.raises(finite.SizeLimitError):
         getattr(continuum, kind)(*sizes, 100)
+
+
+@pytest.mark.parametrize("rate", [{"horizon": 9}, {}], ids=str)
+def test_hedge_keeps_a_function_loss_only_for_a_sampler_that_can_draw_from_it(rate, tmp_path):
+    function = continuum.FunctionLoss(OTHER, 3)
+    refusing = Hedge(3, 2, **rate)
+    with pytest.raises(ValueError, match="Thinning"):
+        refusing.update(function)
+    assert refusing.rounds == 0 and refusing.act() is not None
+    for sampler in continuum.Thinning(1e-3), SMC(Guided(), 256, ess_threshold=0):
+        f = Hedge(3, 2, sampler=sampler, rng=0, **rate)
+        f.update(LOSS), f.update(function), f.act()
+        assert f.law.loss([0.1, 0.95]) == pytest.approx((LOSS + OTHER)([0.1, 0.95])) and not f.exact
+        assert (f.bound() is None) == isinstance(sampler, SMC)
+        with pytest.raises(ValueError, match="ProbingHedge"):
+            f.save(tmp_path / "f")

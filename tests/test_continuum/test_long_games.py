@@ -1,6 +1,7 @@
 """Hedge with Exact draws from an old table. Those draws must be exact, and the game must not need its merged loss."""
 
 import itertools
+import math
 import pickle
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 import continuum
 from continuum import Draws, Gibbs, Hedge, PiecewiseConstant
+from continuum.forecasters import bounds, held_rate
 from continuum.measurement.check import check_sampler
 from continuum.model.running import RunningLoss
 from continuum.samplers.table_reuse import OldTable
@@ -143,3 +145,70 @@ def test_saving_or_looking_at_the_law_changes_no_later_draw(sampler, tmp_path):
         f = continuum.load(tmp_path / "f")
     assert steps == expected
     assert np.array_equal(f.law.loss.values, whole.law.loss.values)
+
+
+@pytest.fixture
+def held_early(monkeypatch):
+    monkeypatch.setattr(held_rate, "_MANY_PIECES", 0)
+
+
+def test_short_losses_and_losses_with_fixed_breaks_never_hold_the_rate():
+    for losses in new_breaks(30, 3), [random_loss(0, 600, 3)] * 3:
+        f, g = Hedge(3, 2, rng=0), Hedge(3, 2, rng=0, hold_rate=False)
+        assert play(f, losses) == play(g, losses) and (f.eta, f.bound()) == (g.eta, g.bound())
+
+
+def test_a_held_rate_follows_the_gap_as_played(held_early):
+    f, total, gap, largest, checks = Hedge(3, 2, rng=0), LOSS * 0, 0.0, 0.0, 0
+    for t, loss in enumerate(new_breaks(24, 3), start=1):
+        eta, was_held = f.eta, f._held is not None
+        paid = loss.of(f.act()) if was_held else f.expected_loss(loss)
+        gap += paid + math.log(quadrature.normalizer(total + loss, 2, eta) / quadrature.normalizer(total, 2, eta)) / eta
+        f.update(loss)
+        total += loss
+        if f.eta != eta:
+            largest, checks = max(largest, gap), checks + was_held
+            assert f.eta == pytest.approx(bounds.complexity(3, 2, t + 1) / largest)
+    assert 2 <= checks <= 8
+
+
+def slivers_then_wide(t):
+    return PiecewiseConstant([0, 1e-7 * (t + 1), 1], [[1, 0, 0], [0, 0, 0]]) * 1e-6 if t < 60 else LOSS
+
+
+def overturned(t):
+    return 0.9 * (LOSS if t < 50 else OTHER) + 0.1 * random_loss(t, 3, 3)
+
+
+@pytest.mark.parametrize("constraint", [None, continuum.Coherence(1)], ids=repr)
+@pytest.mark.parametrize("opponent", [lambda t: random_loss(t, 3, 3), overturned, slivers_then_wide])
+def test_with_a_held_rate_the_regret_as_played_stays_under_the_bound(opponent, constraint, held_early):
+    f, paid = Hedge(3, 2, rng=0, constraint=constraint), 0.0
+    for t in range(120):
+        loss, step = opponent(t), f.act()
+        paid += f.expected_loss(loss) if f._held is None else loss.of(step)
+        f.update(loss)
+        assert paid - continuum.best(f.law.loss, 2, constraint)[1] <= f.bound()
+        assert f.eta * np.ptp(f.law.loss.values, axis=1).max() <= 2 * bounds.largest_exponent(3, 2, t + 2)
+    assert f._held is not None and f.bound() < bounds.adahedge_in_advance(3, 2, 120) / 2
+
+
+def test_with_a_held_rate_draws_are_exact_and_merges_are_few(held_early, monkeypatch):
+    merges, merged = [], RunningLoss.merged.func
+    monkeypatch.setattr(RunningLoss, "merged", property(lambda self: merges.append(self) or merged(self)))
+    f, losses = Hedge(3, 2, rng=0), new_breaks(1000, 3)
+    play(f, losses[:500]), merges.clear(), play(f, losses[500:])
+    assert len(set(merges)) < 500 / 4
+    draws, ages = draws_of_this_round(f, 1000)
+    assert ages.max() > 0 and check_sampler(draws, Gibbs(sum(losses[1:], losses[0]), 2, f.eta)).ok
+
+
+def test_a_held_rate_is_saved_in_mid_round_and_needs_no_act(held_early, tmp_path):
+    whole, f, silent = (Hedge(3, 2, rng=0) for _ in range(3))
+    losses = new_breaks(40, 3)
+    for loss, expected in zip(losses, play(whole, losses)[0]):
+        assert f.act() == expected
+        f.bound(), f.save(tmp_path / "f")
+        f = continuum.load(tmp_path / "f")
+        f.update(loss), silent.update(loss)
+    assert (f.eta, f.bound()) == (whole.eta, whole.bound()) and silent.eta == pytest.approx(f.eta, rel=0.7)

@@ -21,6 +21,8 @@ BUILDERS = {
     "adahedge": lambda: Hedge(3, 2, rng=0),
     "grid": lambda: Hedge(3, 2, sampler=continuum.Discretized(0.3), rng=0),
     "living": lambda: Hedge(3, 2, eta=1, sampler=continuum.Metropolis(), rng=0),
+    "component": lambda: continuum.ComponentHedge(3, 2, eta=1, rng=0),
+    "fixed-share": lambda: continuum.FixedShare(3, 2, switches=1, eta=1, alpha=0.1, rng=0),
     "leader": lambda: continuum.FollowTheLeader(3, 2),
     "perturbed": lambda: continuum.FollowThePerturbedLeader(3, 2, horizon=9, epsilon=0.25, rng=0),
     "bandit": lambda: continuum.Bandit(3, 2, epsilon=0.3, eta=0.02, gamma=0.3, rng=0),

@@ -1,0 +1,75 @@
+"""Rounds in which some actions cannot be played at some tasks.
+
+The forecaster then draws from its law given that it plays only what is available. An absent action has no loss, and is
+charged what the forecaster paid at that task, so that being away neither helps nor harms it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from continuum.law import Gibbs
+from continuum.model.constraints import Available
+from continuum.model.loss import PiecewiseConstant
+from continuum.model.step import StepFunction
+from finite.core.jit import Floats
+
+WHY_NO_BOUND = (
+    "some actions were unavailable, and the bound is proved only where every legal step function can be played"
+)
+
+
+class Play(NamedTuple):
+    """The last draw of the open round, and what was available to it. None stands for everything."""
+
+    step: StepFunction
+    available: Available | None
+
+    def record(self) -> dict[str, Any]:
+        available = self.available and {"breaks": self.available.breaks, "allowed": self.available.allowed}
+        return {"shifts": self.step.shifts, "actions": self.step.actions, "available": available}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> "Play":
+        available = stored["available"] and Available(**stored["available"])
+        return cls(StepFunction(stored["shifts"], stored["actions"]), available)
+
+
+def checked(available: Available | None, n_actions: int) -> Available | None:
+    """``available``, or None if it allows everything."""
+    if available is None:
+        return None
+    if not isinstance(available, Available):
+        raise ValueError(f"available must be a continuum.Available(breaks, allowed), got {type(available).__name__}")
+    if available.allowed.shape[1] != n_actions:
+        raise ValueError(f"available must have {n_actions} actions, got {available.allowed.shape[1]}")
+    return None if available.allowed.all() else available
+
+
+def given(law: Gibbs, available: Available | None) -> Gibbs:
+    """``law``, given that only available actions are played. It raises NoLegalVectorError if nothing legal is left."""
+    if checked(available, law.n_actions) is None:
+        return law
+    return law.replace(constraint=available if law.constraint is None else law.constraint & available)
+
+
+def present_only(loss: PiecewiseConstant, available: Available) -> PiecewiseConstant:
+    """``loss``, with 0 for whatever is absent."""
+    breaks = np.union1d(loss.breaks, available.breaks)
+    return _with_error_of(loss, breaks, np.where(available.at(breaks[:-1]), loss(breaks[:-1]), 0.0))
+
+
+def charged(loss: PiecewiseConstant, available: Available, step: StepFunction) -> PiecewiseConstant:
+    """``loss``, in which each absent action loses at each task what ``step`` does there."""
+    shifts_that_matter = step.shifts[~available.at(step.shifts).all(axis=1)]
+    breaks = np.unique(np.concatenate([loss.breaks, available.breaks, shifts_that_matter]))
+    tasks = breaks[:-1]
+    values = loss(tasks)
+    paid = values[np.arange(len(tasks)), step(tasks)]
+    return _with_error_of(loss, breaks, np.where(available.at(tasks), values, paid[:, None]))
+
+
+def _with_error_of(loss: PiecewiseConstant, breaks: Floats, values: Floats) -> PiecewiseConstant:
+    changed = PiecewiseConstant(breaks, values)
+    changed.error = loss.error
+    return changed
