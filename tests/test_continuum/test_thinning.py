@@ -76,6 +76,15 @@ def test_many_shifts_actions_and_pieces():
         assert abs(part.of(draws).mean() - ideal.expected_loss(part)) < 4 * part.of(draws).std() / 150**0.5
 
 
+@pytest.mark.parametrize("constraint", [continuum.Escalation(), continuum.MinLength(0.3)])
+def test_a_constraint_is_honoured(constraint):
+    law = Gibbs(FunctionLoss(LOSS, 3) + OTHER / 4, 2, 5.0, constraint=constraint)
+    draws = Thinning(0.3).sample(law, 120, rng=0)
+    exact = LOSS.of(continuum.Exact().sample(law.replace(loss=LOSS + OTHER / 4), 5000, rng=1))
+    assert np.isfinite(law.prior.log_weight(draws)).all()
+    assert abs(LOSS.of(draws).mean() - exact.mean()) < 3.5 * exact.std() / 120**0.5
+
+
 def test_the_cost_is_as_stated():
     for exponent in (4, 5, 8, 24, 1000):
         for tolerance in (0.5, 0.1, 1e-3, 1e-6, 1e-12):
