@@ -7,6 +7,7 @@ from continuum.forecasters.bandit import Bandit
 from continuum.forecasters.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
 from continuum.forecasters.component_hedge import ComponentHedge
 from continuum.forecasters.hedge import Hedge
+from continuum.forecasters.probing import ProbingHedge
 from continuum.forecasters.tracking import FixedShare
 from continuum.samplers.base import LivingSampler, Sampler
 from finite import Constraint
@@ -15,7 +16,16 @@ from finite.core.files import PathLike
 
 _KINDS = {
     kind.__name__: kind
-    for kind in (Hedge, ComponentHedge, FixedShare, Bandit, Uniform, FollowTheLeader, FollowThePerturbedLeader)
+    for kind in (
+        Hedge,
+        ProbingHedge,
+        ComponentHedge,
+        FixedShare,
+        Bandit,
+        Uniform,
+        FollowTheLeader,
+        FollowThePerturbedLeader,
+    )
 }
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from experiments.benchmarks import batches, floor, long_games, peers, regrets, scaling, workloads
+from experiments.benchmarks import batches, floor, functions, long_games, peers, regrets, scaling, workloads
 from experiments.benchmarks.timing import Row, hardware
 
 __all__ = ["SECTIONS", "hardware"]
@@ -14,6 +14,7 @@ SECTIONS: dict[str, Callable[[], Iterable[Row]]] = {
     "long-games": long_games.rows,
     "component-hedge": regrets.component_hedge,
     "tracking": regrets.tracking,
+    "functions": functions.rows,
     "batches": batches.rows,
     "threads": scaling.threads,
     "workloads": workloads.rows,

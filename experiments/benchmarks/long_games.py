@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ _TURNS = 100
 _MOST_GROWTH = 13
 _MOST_SLOWING = 2
 
+#: Makes the forecaster for a number of rounds and a seed.
+NewForecaster = Callable[[int, int], Any]
 #: Each sampler, for a game of n rounds.
 SAMPLERS: dict[str, Callable[[int], Any]] = {
     "Exact": lambda n: continuum.Exact(),
@@ -32,22 +35,27 @@ class _Timing(NamedTuple):
     per_late_round: float  # in the last tenth of the rounds played
 
 
-def _games(sampler: Any, losses: Sequence[continuum.PiecewiseConstant], n_games: int) -> Iterator[None]:
+def _hedge(sampler_for: Callable[[int], Any], n_rounds: int, seed: int) -> continuum.Hedge:
+    return continuum.Hedge(_N_ACTIONS, _MAX_SHIFTS, horizon=n_rounds, sampler=sampler_for(n_rounds), rng=seed)
+
+
+def _games(new_forecaster: NewForecaster, losses: Sequence[continuum.Loss], n_games: int) -> Iterator[None]:
     """Play the game several times, and pause after each round."""
     for seed in range(n_games):
-        f = continuum.Hedge(_N_ACTIONS, _MAX_SHIFTS, horizon=len(losses), sampler=sampler, rng=seed)
+        f = new_forecaster(len(losses), seed)
         for loss in losses:
             f.act()
             f.update(loss)
             yield
 
 
-def _timings(
-    sampler_for: Callable[[int], Any], losses: Sequence[continuum.PiecewiseConstant], lengths: Sequence[int]
+def time_games(
+    new_forecaster: NewForecaster, losses: Sequence[continuum.Loss], lengths: Sequence[int]
 ) -> dict[int, _Timing]:
     """Games of these lengths take turns, so that all meet the same machine. Short ones are repeated."""
+    list(_games(new_forecaster, losses[: max(lengths) // 100], 1))  # compile, off the clock
     totals = {n: max(n, max(lengths) // 10) for n in lengths}
-    games = {n: _games(sampler_for(n), losses[:n], totals[n] // n) for n in lengths}
+    games = {n: _games(new_forecaster, losses[:n], totals[n] // n) for n in lengths}
     turns: dict[int, list[float]] = {n: [] for n in lengths}
     for _ in range(_TURNS):
         for n in lengths:
@@ -62,13 +70,13 @@ def _timings(
     return timings
 
 
-def _ratio(work: str, beside: str, ours: float, theirs: float, limit: float, unit: str = "s") -> Row:
+def at_most(work: str, beside: str, ours: float, theirs: float, limit: float, unit: str = "s") -> Row:
     ratio = ours / theirs
     return Row(work, beside, ours, theirs, ratio, f"at most {limit}×", ratio <= limit, unit=unit)
 
 
 def _peak(losses: Sequence[continuum.PiecewiseConstant]) -> int:
-    return peak_bytes(lambda: deque(_games(continuum.Exact(), losses, 1), maxlen=0))
+    return peak_bytes(lambda: deque(_games(partial(_hedge, SAMPLERS["Exact"]), losses, 1), maxlen=0))
 
 
 def rows(longest: int = 100_000) -> Iterator[Row]:
@@ -76,15 +84,14 @@ def rows(longest: int = 100_000) -> Iterator[Row]:
     losses = problem("new-breaks", rounds=longest, actions=_N_ACTIONS).losses
     tiny, short, medium = longest // 1000, longest // 100, longest // 10
     for name, sampler_for in SAMPLERS.items():
-        list(_games(sampler_for(short), losses[:short], 1))  # compile, off the clock
-        timings = _timings(sampler_for, losses, [tiny, short, medium, longest])
+        timings = time_games(partial(_hedge, sampler_for), losses, [tiny, short, medium, longest])
         for fewer, more in ((short, medium), (medium, longest)):
             work = f"{name}, N=8, m=4, two new breaks in each round: {more:,} rounds"
-            yield _ratio(work, f"{fewer:,} rounds", timings[more].per_game, timings[fewer].per_game, _MOST_GROWTH)
+            yield at_most(work, f"{fewer:,} rounds", timings[more].per_game, timings[fewer].per_game, _MOST_GROWTH)
         if name == "Exact":
             late, early = timings[longest].per_late_round, timings[tiny].per_late_round
-            yield _ratio(
+            yield at_most(
                 f"Exact: a round near the end of {longest:,}", f"a round of {tiny:,}", late, early, _MOST_SLOWING
             )
             peaks = _peak(losses), _peak(losses[:medium])
-            yield _ratio(f"Exact: peak memory of {longest:,} rounds", f"{medium:,} rounds", *peaks, _MOST_GROWTH, "B")
+            yield at_most(f"Exact: peak memory of {longest:,} rounds", f"{medium:,} rounds", *peaks, _MOST_GROWTH, "B")
