@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from continuum.measurement._proposal_spacings import Fault
+from continuum.measurement._proposal_density import Fault
 from continuum.proposals.extension import Extender, Records, roots
 
 KEPT_STATE = "state on self"
@@ -16,11 +16,11 @@ _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
 def living_particles(extender: Extender, segments: int, count: int, rng: np.random.Generator) -> Records:
-    """Up to ``count`` particles, each with this many segments that the proposal drew. Dead ones are left out."""
+    """Up to ``count`` particles with this many segments that the proposal drew. The living stand in for the dead."""
     particles = roots(count)
     for segment in range(segments):
         if len(particles):
-            particles = extender.draw(segment, particles, rng)
+            particles = extender.draw(segment, np.resize(particles, count), rng)
             particles = particles[particles["log_lookahead"] > -np.inf]
     return particles
 

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from continuum.law import Gibbs
+from continuum.measurement._sample import actions_at
 from continuum.model.draws import Draws
 from finite.core.jit import Floats, Ints
 
@@ -29,10 +30,7 @@ def with_idle_shifts(steps: Draws, rng: np.random.Generator) -> Draws:
     """The same simplified ``steps``, with the shifts that change nothing where the law puts them: anywhere."""
     starts = np.pad(steps.shifts, ((0, 0), (1, 0)))
     starts = np.where(starts < 1, starts, rng.random(starts.shape))
-    segments = np.zeros(starts.shape, dtype=np.int64)
-    for shifts in steps.shifts.T:
-        segments += shifts[:, None] <= starts
-    return _sorted_draws(starts, np.take_along_axis(steps.actions, segments, axis=1))
+    return _sorted_draws(starts, actions_at(steps, starts))
 
 
 def reversibly_moved(law: Gibbs, steps: Draws, rng: np.random.Generator) -> Draws:

@@ -108,6 +108,14 @@ def stacked(batches: Sequence[Draws]) -> Draws:
     return Draws.unchecked(shifts, actions, None)
 
 
+def actions_at(steps: Draws, tasks: Floats) -> Ints:
+    """``(size, P)``: each step function's actions at its own row of ``tasks``."""
+    segments = np.zeros(tasks.shape, dtype=np.int64)
+    for shifts in steps.shifts.T:
+        segments += shifts[:, None] <= tasks
+    return np.take_along_axis(steps.actions, segments, axis=1)
+
+
 def marginal_points(law: Gibbs) -> Floats:
     """An even grid, and the middles of the pieces where the actions differ most, however narrow."""
     land = law.landscape

@@ -33,7 +33,7 @@ def as_plain_sampler(sampler: Any, losses: Iterable[PiecewiseConstant] | None, r
 
 
 def is_replayed(sampler: Any) -> bool:
-    return isinstance(sampler, Replayed)
+    return bool(getattr(sampler, "replays_game", False))
 
 
 def learns(sampler: Any) -> bool:
@@ -107,7 +107,7 @@ def single_draws(
     """
     if count and learns(sampler):
         copies = trained or [law.replace() for _ in range(TRAININGS)]
-        return [batch(sampler, copies[i % len(copies)], 1, rng) for i in range(count)]
+        return [batch(sampler, copies[i * len(copies) // count], 1, rng) for i in range(count)]
     if count and _depends_on_earlier_calls(sampler, law, rng):
         return [batch(sampler, law.replace(), 1, rng) for _ in range(count)]
     return [batch(sampler, law, 1, rng) for _ in range(count)]
@@ -154,9 +154,10 @@ def collect(sampler: Any, law: Gibbs, size: int, singles: int, trainings: int, r
     parts = _even_parts(size, trainings if learns(sampler) else _BATCHES)
     laws = [law.replace() if learns(sampler) else law for _ in parts]
     batches = [_costed(sampler, own_law, part, rng) for own_law, part in zip(laws, parts)]
-    # How many first draws are timed depends on the clock, so they get a generator of their own.
-    firsts: list[Costed] = []
+    # However many single and first draws there are, the rest of the measurement gets the same random numbers.
     random = own_generator(rng)
+    single_ones = single_draws(sampler, law, singles, random, laws)
+    firsts: list[Costed] = []
     while len(firsts) < 2 or (len(firsts) < _BATCHES and sum(first.seconds for first in firsts) < _PATIENCE):
         firsts.append(_costed(sampler, law.replace(), 1, random))
-    return Collected(batches, firsts, single_draws(sampler, law, singles, rng, laws))
+    return Collected(batches, firsts, single_ones)

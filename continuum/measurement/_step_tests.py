@@ -31,6 +31,7 @@ from finite.core.jit import Floats, Ints
 _SEGMENTS = 300_000  # of exact draws, shared out among the draws under test
 _FEWEST_REFERENCES, _MOST_REFERENCES = 10, 50
 _MOST_COUNTED = 20  # reference draws of each draw whose actions are counted
+_TAIL = 0.04  # the share of a statistic's values that count as very low, and as very high
 _STRAY_SHARES = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.9])
 
 
@@ -114,21 +115,6 @@ def actions_at_tasks(steps: Draws, points: Floats, chances: Floats) -> Outcome:
     return Outcome(min(1.0, p_values.size * float(p_values.min())), words, gaps[point, action])
 
 
-def runs_and_costs(sample: Sample, reference: Sample) -> Outcome:
-    """Rank tests on the level and the spread of each of the run statistics."""
-    outcomes = [Outcome(1.0, "the runs look right")]
-    for name, values in sample.run_statistics.items():
-        places = pooled_ranks(np.column_stack([values, reference.run_statistics[name].reshape(len(sample), -1)]))
-        if np.ptp(places):
-            for rows, low, high in (
-                (places, "is too low", "is too high"),
-                (np.abs(places - 0.5), "varies too little", "varies too much"),
-            ):
-                tails = permutation_tails(rows[:, 0], rows[:, 1:])
-                outcomes.append(tails.two_sided(f"{name} {low}", f"{name} {high}"))
-    return strongest_of_equals(outcomes[1:] or outcomes)
-
-
 def _oddest_count(codes: Ints, reference: Ints) -> tuple[float, int, int, str]:
     """Of ``(size,)`` codes among ``(size, K)``: the least p-value, of how many, its code, and "often" or "seldom".
 
@@ -154,6 +140,31 @@ def _oddest_of(found: list[tuple[float, int, str]]) -> Outcome:
     least, _, words = min(found)
     n_tests = sum(count for _, count, _ in found)
     return Outcome(min(1.0, n_tests * float(least)), words) if n_tests else Outcome(1.0, "the actions look right")
+
+
+def _level_spread_and_tails(name: str, places: Floats) -> Outcome:
+    """For one statistic's ``(size, 1 + K)`` pooled ranks, of which the first column is the draws'."""
+    level, spread = (permutation_tails(rows[:, 0], rows[:, 1:]) for rows in (places, np.abs(places - 0.5)))
+    tails = []
+    for extreme, are_extreme in (("low", places < _TAIL), ("high", places > 1 - _TAIL)):
+        p_value, _, code, how = _oddest_count(are_extreme[:, 0] * 1, are_extreme[:, 1:] * 1)
+        too_often = (how == "often") == bool(code)
+        tails.append((p_value, 1, f"{name} is very {extreme} too {'often' if too_often else 'seldom'}"))
+    return strongest(
+        (0.4, level.two_sided(f"{name} is too low", f"{name} is too high")),
+        (0.2, spread.two_sided(f"{name} varies too little", f"{name} varies too much")),
+        (0.4, _oddest_of(tails)),
+    )
+
+
+def runs_and_costs(sample: Sample, reference: Sample) -> Outcome:
+    """Rank tests on each of the run statistics that varies. A bound that is slightly off shows in a tail."""
+    outcomes = []
+    for name, values in sample.run_statistics.items():
+        places = pooled_ranks(np.column_stack([values, reference.run_statistics[name].reshape(len(sample), -1)]))
+        if np.ptp(places):
+            outcomes.append(_level_spread_and_tails(name, places))
+    return strongest_of_equals(outcomes or [Outcome(1.0, "the runs look right")])
 
 
 def actions_among_references(sample: Sample, reference: Sample, points: Floats) -> Outcome:

@@ -2,7 +2,7 @@
 
 A law with a table answers everything exactly. Without one, rejection from the nearest law with a table gives exact
 draws, and its acceptance gives W. Where rejection is too slow, only the test of reversible moves is left, and W has to
-come from a large particle filter.
+come from a large particle filter. For a function loss, thinning gives draws that are all but exact.
 """
 
 import math
@@ -21,10 +21,10 @@ from continuum.measurement.report import Estimate
 from continuum.model.draws import Draws, SamplingError
 from continuum.model.loss import PiecewiseConstant
 from continuum.proposals.guided import Guided
-from continuum.proposals.prior import Prior
 from continuum.samplers.base import checked_law
 from continuum.samplers.exact import Exact
 from continuum.samplers.smc import SMC
+from continuum.samplers.thinning import Thinning
 from finite.core import checks
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, generator, own_generator
@@ -39,6 +39,8 @@ _DRAWS_PER_DRAW = 10  # exact ones for each draw under test, where they are chea
 _FEWEST_WANTED = 20_000  # which give W to within 1%
 _PARTICLES = 4096
 _STEADY = 0.5  # a standard deviation of log W_hat up to which a filter's mean is believed
+_TOLERANCE = 1e-9  # of thinning: among a million of its draws, the chance that any is not exact is 0.1%
+_MOST_EVALUATIONS = 50_000  # for each of them
 _PROBED_TASKS = 256
 _BLIND_SPOT = (
     "the draws were tested by reversible moves, since {}. That finds local faults. It cannot find wrong weights "
@@ -115,6 +117,19 @@ def _readable(law: Gibbs, rng: np.random.Generator) -> Gibbs:
     return law.replace(loss=PiecewiseConstant(np.linspace(0, 1, _PROBED_TASKS + 1), law.loss(tasks)))
 
 
+def _by_thinning(law: Gibbs, size: int, rng: np.random.Generator) -> Reference:
+    sampler = Thinning(_TOLERANCE, _MOST_EVALUATIONS)
+    try:
+        each = int(min(max(_WORK_PER_DRAW / max(sampler.plan(law).evaluations, 1), 1), _DRAWS_PER_DRAW))
+        draws = sampler.sample(law, each * size, rng)
+    except ValueError as error:
+        raise ValueError(
+            f"this function loss needs reference=, as the same law with a table or as trusted Draws, since Thinning "
+            f"could not make reference draws: {error}"
+        ) from error
+    return Reference("thinning", _readable(law, rng), False, stacked([draws]))
+
+
 def _by_trusted_draws(law: Gibbs, draws: Draws, rng: np.random.Generator) -> Reference:
     steps = as_steps(_sources.ready(draws), law.n_actions, law.max_shifts)
     if (illegal := law.prior.log_weight(steps) == -np.inf).any():
@@ -139,9 +154,7 @@ def exact_reference(law: Gibbs, size: int, rng: np.random.Generator, given: Any 
         return _by_table(given) if other is given else given
     if law.has_table:
         return _by_table(law)
-    if law.loss.is_piecewise:
-        return _by_rejection(law, size, own_generator(rng))
-    raise ValueError("a function loss needs reference=: the same law with a table, or trusted Draws")
+    return (_by_rejection if law.loss.is_piecewise else _by_thinning)(law, size, own_generator(rng))
 
 
 def _from_runs(reference: Reference, runs: Floats, source: str) -> Reference:
@@ -170,7 +183,7 @@ def with_normalizer(reference: Reference, law: Gibbs, size: int, rng: np.random.
     n_runs = min(max(size // 32, 16), 256)
     try:
         with _sources.quiet_filters():
-            runs = SMC(Guided() if law.loss.is_piecewise else Prior(), _PARTICLES).sample(law, n_runs, rng)
+            runs = SMC(Guided(), _PARTICLES).sample(law, n_runs, rng)
     except (SamplingError, checks.SizeLimitError, ImportError) as error:
         return replace(reference, normalizer_note=f"log W is not known, since a filter could not estimate it: {error}")
     return _from_runs(reference, _sources.log_estimates(runs), f"{n_runs} filters of {_PARTICLES:,} particles")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from continuum import SMC, Gibbs, Guided, Prior, ProposalReport, check_proposal
+from continuum import SMC, Available, Gibbs, Guided, MinLength, Prior, ProposalReport, check_proposal
 
 from quadrature import LOSS
 
@@ -63,6 +63,52 @@ def test_each_fault_is_named(proposal, message):
     report = check_proposal(proposal)
     assert not report and not report.ok and message in str(report)
     assert len(report.problems) == 1
+
+
+@pytest.mark.parametrize(
+    "damage, message",
+    [
+        (lambda k, e, q, g: (k, e, q + 3), "density does not match"),
+        (lambda k, e, q, g: (k, e, q + 5 * (e > 0.9)), "density does not match"),
+        (lambda k, e, q, g: (k, e, q + 1000 * (k == 1)), "density does not match"),
+        (lambda k, e, q, g: (k, np.ceil(e * 50) / 50, q), "as if rounded"),
+    ],
+)
+def test_a_wrong_density_is_not_taken_for_missing_support(damage, message):
+    (problem,) = check_proposal(Flat(damage), law=Gibbs(LOSS, 1, 3)).problems
+    assert message in problem
+
+
+class Patient(Flat):
+    """Drops a particle that changes its action before its run is ``length`` long."""
+
+    def __init__(self, length):
+        super().__init__()
+        self.length = length
+
+    def propose(self, law, segment, start, rng, progress):
+        actions, end, log_density = super().propose(law, segment, start, rng)
+        too_soon = (segment > 0) & (actions != progress.action) & (start - progress.run_start < self.length)
+        return actions, end, np.where(too_soon, np.inf, log_density)
+
+
+@pytest.mark.parametrize(
+    "proposal, words",
+    [
+        (Guided(), "passed"),
+        (Patient(0.2), "passed"),
+        (Patient(0.5), "missing support"),
+        (Flat(lambda k, e, q, g: (k, e, q + 0.2)), "density does not match"),
+    ],
+)
+def test_on_a_constrained_law_a_proposal_may_leave_out_only_what_is_illegal(proposal, words):
+    assert words in str(check_proposal(proposal, law=Gibbs(LOSS, 2, 3, constraint=MinLength(0.2))))
+
+
+def test_a_look_ahead_may_drop_only_what_cannot_finish():
+    law = Gibbs(LOSS, 1, 3, constraint=Available([0, 0.5, 0.7, 1], [[1, 0, 0], [1, 1, 0], [0, 1, 0]]))
+    assert check_proposal(with_lookahead(lambda g: np.where(g < 0.5, -np.inf, 0)), law=law).ok
+    assert "log_lookahead" in str(check_proposal(with_lookahead(lambda g: np.where(g < 0.55, -np.inf, 0)), law=law))
 
 
 def test_a_report_in_a_notebook_keeps_the_users_text_as_text():
