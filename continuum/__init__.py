@@ -36,6 +36,7 @@ from continuum.samplers.rejection import Rejection
 from continuum.samplers.replay import Replayed
 from continuum.samplers.resample_move import ResampleMove
 from continuum.samplers.smc import RESAMPLING_SCHEMES, SMC, DegeneracyWarning, Population
+from continuum.samplers.state_grid import StateGrid
 from continuum.samplers.tempered import Tempered
 from continuum.samplers.thinning import Thinning
 from finite import Budget, Coherence, Escalation, MinLength, NoLegalVectorError
@@ -48,8 +49,8 @@ __all__ = [
     "Measurement", "Metropolis", "MinLength", "NoLegalVectorError", "NoTableError", "ParticleGibbs", "Past", "Penalty",
     "PiecewiseConstant", "Population", "Prior", "Progress", "Proposal", "ProposalReport", "RESAMPLING_SCHEMES",
     "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError", "SegmentPenalty",
-    "StepFunction", "Tempered", "Thinning", "Transitions", "Uniform", "best", "best_sequence", "check_proposal",
-    "check_sampler", "load", "measure", "move",
+    "StateGrid", "StepFunction", "Tempered", "Thinning", "Transitions", "Uniform", "best", "best_sequence",
+    "check_proposal", "check_sampler", "load", "measure", "move",
 ]  # fmt: skip
 
 keep_working(MOVED)

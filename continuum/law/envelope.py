@@ -14,6 +14,7 @@ Weights can be far too small for a float, so each is a wide number: a mantissa, 
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -179,14 +180,19 @@ def new_table(edges: Floats, piece: Ints, max_shifts: int, n_actions: int, skip_
 
 def build_table(law: Gibbs, delta: float) -> Table:
     """The table whose cells each waive a loss, times eta, of at most ``delta``. The law has no constraint."""
-    land, rows, n_actions = law.landscape, law.max_shifts + 1, law.n_actions
+    land = law.landscape
     n_cells = max(1, math.ceil(land.mass[-1] / delta)) if law.max_shifts else 1
-    n_edges = n_cells + 1
+    return tabulate(law, land, n_cells, lambda: cells(land, land.mass, n_cells))
+
+
+def tabulate(law: Gibbs, land: Landscape, n_cells: int, make_cells: Callable[[], tuple[Floats, Ints]]) -> Table:
+    """The table of ``land``, for a law's sizes. ``make_cells()`` gives its edges and their pieces, if they fit."""
+    rows, n_actions, n_edges = law.max_shifts + 1, law.n_actions, n_cells + 1
     whole = 8 * n_edges * rows * n_actions
     skip_bits = min(int(whole // _KEPT_BYTES).bit_length(), _MOST_SKIP_BITS)
     size = (whole >> skip_bits) + 8 * rows * n_actions * 3 + 16 * n_edges * (rows + n_actions + 1)
     checks.fits(size, f"the table of {n_cells:,} cells", "lower eta or max_shifts, or use Discretized")
-    table = new_table(*cells(land, land.mass, n_cells), law.max_shifts, n_actions, skip_bits)
+    table = new_table(*make_cells(), law.max_shifts, n_actions, skip_bits)
     front = new_front(law.max_shifts, n_actions)
     slowest_cell = cell_cost(law) + 2 * rows**2  # where no inflow can be cut short
     stride = 1 + CALL_COST // slowest_cell

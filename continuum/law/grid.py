@@ -20,6 +20,14 @@ def checked_epsilon(epsilon: float) -> float:
     return checks.real("epsilon", widen(epsilon), 0, 1, above=True)
 
 
+def grid_edges(epsilon: float, n_actions: int) -> Floats:
+    """The multiples of ``epsilon`` under 1, and 1."""
+    width = as_typed(epsilon)
+    count = math.ceil((1 - 1e-12) / epsilon)
+    checks.fits(32 * count * n_actions, f"{count:,} super-tasks", f"raise epsilon={epsilon!r}")
+    return np.append(np.arange(count) * float(width.numerator) / float(width.denominator), 1.0)
+
+
 def allowed_throughout(prior: StepPrior, edges: Floats) -> NDArray[np.bool_]:
     """``(M, N)``: which actions are available on the whole of each stretch between ``edges``."""
     piece = np.searchsorted(prior.rules.breaks[1:-1], edges[:-1], side="right")
@@ -48,11 +56,8 @@ class Grid:
 
     def __init__(self, epsilon: float, n_actions: int, max_shifts: int) -> None:
         self.epsilon, self.max_shifts = epsilon, max_shifts
-        width = as_typed(epsilon)
-        count = math.ceil((1 - 1e-12) / epsilon)
-        checks.fits(32 * count * n_actions, f"{count:,} super-tasks", f"raise epsilon={epsilon!r}")
-        self.edges = np.append(np.arange(count) * float(width.numerator) / float(width.denominator), 1.0)
-        self.space = finite.ActionSpace(count, n_actions, finite.MaxShifts(max_shifts))
+        self.edges = grid_edges(epsilon, n_actions)
+        self.space = finite.ActionSpace(len(self.edges) - 1, n_actions, finite.MaxShifts(max_shifts))
 
     def losses(self, loss: PiecewiseConstant) -> Floats:
         """``(M, N)``: each action's loss over each super-task."""

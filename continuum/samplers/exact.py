@@ -152,6 +152,21 @@ def reported(shifts: Floats, actions: Ints, trials: Ints, table: Table) -> Draws
     return Draws.unchecked(shifts, actions, None, acceptance=acceptance, trials=trials, cells=len(table.edges) - 1)
 
 
+def draw_from(
+    law: Gibbs, land: Landscape, envelope: Envelope, shifts: Floats, actions: Ints, rng: np.random.Generator
+) -> Draws:
+    """Fill ``shifts`` and ``actions`` with accepted trials from an envelope of ``land``."""
+    batch = _new_batch(seeds(rng, len(shifts)), shifts, actions)
+    limit = 1 + CALL_COST // trial_cost(law)
+
+    def finish(part: slice) -> None:
+        while not _try(land, envelope.table, envelope.flows, None, batch, part.start, part.stop, limit):
+            checkpoint()
+
+    spread(finish, len(shifts), trial_cost(law))
+    return reported(shifts, actions, batch.trials, envelope.table)
+
+
 def _candidates(law: Gibbs, envelope: Envelope, count: int, limit: int, rng: np.random.Generator) -> _Batch:
     """``count`` streams, each stopped at its first draw that the built-in constraints accept, or after ``limit``."""
     prior = law.prior
@@ -248,13 +263,4 @@ class Exact:
         size = len(shifts)
         if not law.has_table:
             return _reject_from_relaxed(law, size, self.max_trials, generator(rng))
-        batch = _new_batch(seeds(generator(rng), size), shifts, actions)
-        table, _, flows = envelope_for(law, size)
-        limit = 1 + CALL_COST // trial_cost(law)
-
-        def finish(part: slice) -> None:
-            while not _try(law.landscape, table, flows, None, batch, part.start, part.stop, limit):
-                checkpoint()
-
-        spread(finish, size, trial_cost(law))
-        return reported(shifts, actions, batch.trials, table)
+        return draw_from(law, law.landscape, envelope_for(law, size), shifts, actions, generator(rng))

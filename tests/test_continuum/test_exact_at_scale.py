@@ -9,7 +9,8 @@ from scipy import special, stats
 
 import continuum
 from continuum import Exact, Gibbs, PiecewiseConstant
-from continuum.samplers import _envelope, exact
+from continuum.law import envelope
+from continuum.samplers import exact
 from finite.core import checks
 from finite.core.interrupts import Abandoned, abandoned_when
 
@@ -68,7 +69,7 @@ def test_the_mean_loss_on_an_uneven_law_matches_matrix_exponentials():
     ids=["many shifts", "uneven cells", "cells near the smallest float"],
 )
 def test_the_table_matches_its_recursion_with_no_term_left_out(law):
-    table, m, n = _envelope.build_table(law, 1.5), law.max_shifts, law.n_actions
+    table, m, n = envelope.build_table(law, 1.5), law.max_shifts, law.n_actions
     phi = np.column_stack([np.interp(table.edges, law.landscape.breaks, column) for column in law.landscape.phi.T])
     log_f = np.full((m + 1, n), -np.inf)
     log_f[0] = -math.log(n)
@@ -84,7 +85,7 @@ def test_the_table_matches_its_recursion_with_no_term_left_out(law):
 
 def test_short_kernel_calls_change_no_draw_and_can_be_stopped(monkeypatch):
     whole = Exact().sample(Gibbs(LOSS, 4, 100), 50, 0)
-    for module in (_envelope, exact):
+    for module in (envelope, exact):
         monkeypatch.setattr(module, "CALL_COST", 0)
     law = Gibbs(LOSS, 4, 100)
     with pytest.raises(Abandoned), abandoned_when(lambda: True):
@@ -117,3 +118,14 @@ def test_discretized_with_more_shifts_than_super_tasks_plays_each_alone():
     assert f.marginals(middles) == pytest.approx(chances, abs=1e-12)
     played = f.sampler.sample(f.law, 300, 0).at(middles)
     assert oracles.fit(np.bincount(played.ravel(), minlength=100), chances.sum(axis=0)) > 1e-3
+
+
+def test_a_table_that_keeps_only_some_edges_gives_the_same_draws(monkeypatch):
+    law = continuum.Gibbs(random_loss(0, 30, 7), 12, 900)
+    whole = continuum.Exact().sample(law, 500, 0)
+    monkeypatch.setattr(envelope, "_KEPT_BYTES", 50_000)
+    thinned = law.replace()
+    draws = continuum.Exact().sample(thinned, 500, 0)
+    assert exact.envelope_for(thinned, 500).table.skip_bits >= 3
+    np.testing.assert_array_equal(draws.actions, whole.actions)
+    np.testing.assert_array_equal(draws.shifts, whole.shifts)
