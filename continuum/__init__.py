@@ -11,6 +11,7 @@ from continuum.forecasters.baselines import FollowTheLeader, FollowThePerturbedL
 from continuum.forecasters.comparators import best_sequence
 from continuum.forecasters.component_hedge import ComponentHedge
 from continuum.forecasters.hedge import Hedge
+from continuum.forecasters.probing import ProbingHedge
 from continuum.forecasters.saving import load
 from continuum.forecasters.tracking import FixedShare
 from continuum.law import Gibbs
@@ -47,10 +48,10 @@ __all__ = [
     "Draws", "Escalation", "Estimate", "Exact", "FilterMove", "FixedShare", "FollowTheLeader",
     "FollowThePerturbedLeader", "Forecaster", "FunctionLoss", "Gibbs", "Guided", "Hedge", "LivingSampler", "Loss",
     "Measurement", "Metropolis", "MinLength", "NoLegalVectorError", "NoTableError", "ParticleGibbs", "Past", "Penalty",
-    "PiecewiseConstant", "Population", "Prior", "Progress", "Proposal", "ProposalReport", "RESAMPLING_SCHEMES",
-    "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError", "SegmentPenalty",
-    "StateGrid", "StepFunction", "Tempered", "Thinning", "Transitions", "Uniform", "best", "best_sequence",
-    "check_proposal", "check_sampler", "load", "measure", "move",
+    "PiecewiseConstant", "Population", "Prior", "ProbingHedge", "Progress", "Proposal", "ProposalReport",
+    "RESAMPLING_SCHEMES", "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError",
+    "SegmentPenalty", "StateGrid", "StepFunction", "Tempered", "Thinning", "Transitions", "Uniform", "best",
+    "best_sequence", "check_proposal", "check_sampler", "load", "measure", "move",
 ]  # fmt: skip
 
 keep_working(MOVED)
