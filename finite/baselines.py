@@ -81,11 +81,11 @@ class FollowTheLeader(Forecaster):
         return self.space.best_unchecked(barred(self.space, self._cumulative, 1.0, mask)[0])[0]
 
     def act(self, available: ArrayLike | None = None) -> Ints:
-        return self._leader(self._mask_of_draw(available))
+        return self._leader(self._mask(available))
 
     def marginals(self, available: ArrayLike | None = None) -> Floats:
-        plays = self._leader(self._mask(available))[:, None] == np.arange(self.space.n_actions)
-        return plays.astype(np.float64)
+        leader = self.act() if available is None else self._leader(self._mask(available))
+        return np.equal.outer(leader, np.arange(self.space.n_actions)).astype(np.float64)
 
     def _rescaled(self, factor: float) -> dict[str, Any]:
         return {"_cumulative": self._cumulative * factor}

@@ -21,6 +21,8 @@ from finite.law import Gibbs
 from finite.rates import fixed_rate
 from finite.space import ActionSpace
 
+_LARGEST_ENERGY = 1e250  # leaves room for the solver's sums
+
 
 class ComponentHedge(Forecaster):
     """Exponential weights on each task's marginal, with a bound of ``1.1 M sqrt(n ln(N) / 2)`` under any constraint.
@@ -66,6 +68,8 @@ class ComponentHedge(Forecaster):
         self._solution = projection.Solution(*(record["state"][name] for name in projection.Solution._fields))
 
     def _solved(self, cumulative: Floats, paid: float, rounds: int, theta: Floats, step: float) -> projection.Solution:
+        if self.eta * rounds > _LARGEST_ENERGY:
+            raise ValueError(f"eta={self.eta!r} times the losses is more than float64 holds; use a smaller eta")
         weights = np.full(self.space.n_tasks, 1 / self.space.n_tasks)
         needed = self.eta * paid - projection.allowance(self.space.trellis.width, self.eta, rounds)
         return projection.solve(self.space, weights, self.eta * cumulative, theta, step, needed)

@@ -7,6 +7,7 @@ since then. A restart gains weight when its Hedge has done well, which its norma
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,8 +75,6 @@ class FixedShare(Forecaster):
             horizon, self.switches, eta, alpha, lambda n, share: self._tuned_rate(n, share, bool(prune))
         )
         self.prune = rates is None if prune is None else bool(prune)
-        #: The fixed rate and share, or None where it tunes itself.
-        self.eta, self.alpha = rates or (None, None)
         if rates is None:
             self.switches = self.switches or 0
             self._restarts = Restarts.self_tuned(space.log_count, space.log_count + 1, self.prune)
@@ -99,7 +98,8 @@ class FixedShare(Forecaster):
             attributes["_restarts"] = _Restarts(*(attributes.pop(f"_{name}") for name in _Restarts._fields))
         vars(self).update(attributes, _marginals={})
         if isinstance(old := attributes["_restarts"], _Restarts):
-            start = Restarts.fixed(self.space.log_count, attributes["eta"], attributes["alpha"], self.prune)
+            eta, alpha = vars(self).pop("eta"), vars(self).pop("alpha")
+            start = Restarts.fixed(self.space.log_count, eta, alpha, self.prune)
             self._restarts, self._since = start.restored(old._asdict()), old.since
 
     def _settings(self) -> dict[str, Any]:
@@ -113,6 +113,31 @@ class FixedShare(Forecaster):
     def _restore(self, record: dict[str, Any]) -> None:
         super()._restore(record)
         self._restarts = self._restarts.restored(record["state"])
+
+    @property
+    def eta(self) -> float | None:
+        """The fixed rate, or None where it tunes itself."""
+        return None if self.alpha is None else self._restarts.rates[0]
+
+    @eta.setter
+    def eta(self, eta: float) -> None:
+        self._set_rates(eta, self.alpha)
+
+    @property
+    def alpha(self) -> float | None:
+        """The fixed share, or None where it tunes itself."""
+        return self._restarts.alpha
+
+    @alpha.setter
+    def alpha(self, alpha: float) -> None:
+        self._set_rates(self.eta, alpha)
+
+    def _set_rates(self, eta: float | None, alpha: float | None) -> None:
+        if self.scale_free:
+            raise ValueError("this FixedShare tunes itself; build one with eta and alpha")
+        rates = checks.real("eta", eta, 0), checks.real("alpha", alpha, 0, 1)
+        restarts = Restarts.fixed(self.space.log_count, *rates, self.prune).restored(self._restarts.state())
+        self._restarts = restarts.with_laws(self.space.log_count, partial(_log_normalizers, self.space, self._since))
 
     @property
     def n_restarts(self) -> int:
@@ -159,7 +184,7 @@ class FixedShare(Forecaster):
         checks.fits(needed, f"{self.n_restarts:,} restarts", "pass prune=True for long games")
         since = self._since + table
         played = Round(
-            log_normalizers=lambda eta: _log_normalizers(self.space, since, eta),
+            log_normalizers=partial(_log_normalizers, self.space, since),
             expected_losses=lambda eta: np.einsum("sjk,jk->s", self._marginals_of_each(eta), table),
             least_loss=lambda: self.space.best_unchecked(table)[1],
             scale=self.space.n_played,
@@ -173,7 +198,7 @@ class FixedShare(Forecaster):
 
     def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
         since = self._with_newcomer(self._since)
-        restarts = self._restarts.with_laws(space.log_count, lambda eta: _log_normalizers(space, since, eta))
+        restarts = self._restarts.with_laws(space.log_count, partial(_log_normalizers, space, since))
         return {"_restarts": restarts, "_since": since, "_marginals": {}}
 
     def bound(self, delta: float | None = None) -> float | None:

@@ -97,9 +97,20 @@ def rounding_of(values: Any) -> float:
     return max(narrow, default=ROUNDING)
 
 
+def _gaps_as_nan(values: Any) -> Any:
+    """With NaN for the masked entries of an array, or for pandas' NA in a data frame."""
+    if np.ma.is_masked(values):
+        return np.where(values.mask, np.nan, values.data)
+    if hasattr(values, "isna") and np.asarray(values).dtype == object:
+        return np.where(values.isna(), np.nan, values)
+    return values
+
+
 def floats(name: str, values: ArrayLike, finite: bool = True) -> Floats:
     """A private, contiguous float64 copy, by default all finite. Lower precision is read as it was typed."""
     try:
+        if not finite:
+            values = _gaps_as_nan(values)
         given = np.asarray(values)
         if given.dtype.kind not in "biufO" or np.ma.is_masked(values):
             raise TypeError(f"its entries are masked or of type {given.dtype}")

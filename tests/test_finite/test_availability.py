@@ -104,8 +104,8 @@ def test_the_bound_lasts_until_a_round_is_played_among_fewer_vectors():
 def test_labelled_masks_are_read_by_their_labels():
     f, g = (BUILDERS["hedge"](oracles.case("shifts")[0]) for _ in range(2))
     frame = pd.DataFrame(np.where(AVAILABLE, LOSSES[0], np.nan), columns=list("abc"))
-    for order in ("abc", "cab"):
-        f.update(frame[list(order)], frame.notna()[list("bca")])
+    for losses in (frame, frame[list("cab")].astype("Float64"), np.ma.masked_array(LOSSES[0], ~AVAILABLE)):
+        f.update(losses, frame.notna()[list("bca")])
         g.update(LOSSES[0], AVAILABLE)
     np.testing.assert_allclose(f.marginals(frame.notna()[list("cba")]), g.marginals(AVAILABLE))
 

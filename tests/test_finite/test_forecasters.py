@@ -112,6 +112,17 @@ def test_fixed_share_matches_a_naive_one(name, alpha):
     assert oracles.fit_vectors([f.act() for _ in range(3000)], vectors, p) > oracles.LEVEL
 
 
+def test_the_rates_of_fixed_share_can_be_set_by_hand():
+    space, _ = oracles.case("shifts")
+    f, right = finite.FixedShare(space, horizon=9, switches=1), finite.FixedShare(space, eta=2, alpha=0.3)
+    f.eta, f.alpha = 2, 0.3
+    for losses in game(3):
+        f.update(losses), right.update(losses)
+    np.testing.assert_allclose(f.marginals(), right.marginals())
+    with pytest.raises(ValueError, match="tunes itself"):
+        finite.FixedShare(space).eta = 2
+
+
 def test_pruned_fixed_share_matches_a_naive_one_and_stays_small():
     space, vectors = oracles.case("escalation")
     f, uniform = finite.FixedShare(space, eta=1.0, alpha=0.1, prune=True), np.full(len(vectors), 1 / len(vectors))

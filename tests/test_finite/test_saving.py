@@ -1,3 +1,4 @@
+import errno
 import gc
 import json
 import os
@@ -101,17 +102,19 @@ def test_damaged_and_newer_files_get_clear_errors(tmp_path):
         finite.load(path)
 
 
-def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+@pytest.mark.parametrize("step, number", [("fsync", errno.ENOSPC), ("replace", errno.EACCES)])
+def test_a_failed_save_names_and_keeps_the_old_file(tmp_path, monkeypatch, step, number):
     f = BUILDERS["hedge"](oracles.case("shifts")[0])
     f.save(tmp_path / "f")
     play(f, 0)
 
-    def full_disk(descriptor):
-        raise OSError("no space left")
+    def refuse(*_):
+        raise OSError(number, "refused")
 
-    monkeypatch.setattr(os, "fsync", full_disk)
-    with pytest.raises(OSError, match="no space"):
+    monkeypatch.setattr(os, step, refuse)
+    with pytest.raises(OSError, match="refused") as raised:
         f.save(tmp_path / "f")
+    assert (raised.value.errno, raised.value.filename) == (number, str(tmp_path / "f"))
     assert finite.load(tmp_path / "f").rounds == 0
     assert os.listdir(tmp_path) == ["f"]
 
@@ -141,6 +144,15 @@ def test_a_full_disk_gives_one_error_that_names_the_file(tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     gc.collect()
     assert not os.listdir(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["component-hedge", "self-tuned-share", "unavailable", "prefix-bandit"])
+def test_files_of_version_3_go_on_as_they_did(name):
+    folder = Path(__file__).parents[1] / "stored" / "v3-finite"
+    f, losses = finite.load(folder / f"{name}.npz"), np.linspace(0, 1, 15).reshape(5, 3)
+    f.update(f.loss(f.act(), losses) if f.feedback == "bandit" else losses)
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    assert [f.rounds, f.expected_loss(losses), f.bound()] == pytest.approx(expected)
 
 
 def test_pickles_of_the_first_release_go_on_as_they_did_there():
