@@ -16,7 +16,17 @@ from continuum.forecasters.saving import load
 from continuum.forecasters.tracking import FixedShare
 from continuum.law import Gibbs
 from continuum.law.best import best
-from continuum.measurement import Estimate, Measurement, SamplerReport, check_sampler, measure
+from continuum.measurement import (
+    Estimate,
+    Measurement,
+    MoveReport,
+    Reference,
+    SamplerReport,
+    check_move,
+    check_sampler,
+    measure,
+    reference_for,
+)
 from continuum.measurement.proposal_check import ProposalReport, check_proposal
 from continuum.model.constraints import Available, Penalty, SegmentPenalty, Transitions
 from continuum.model.draws import Draws, NoTableError, SamplingError
@@ -47,11 +57,12 @@ __all__ = [
     "Available", "Bandit", "Budget", "Chains", "Coherence", "ComponentHedge", "DegeneracyWarning", "Discretized",
     "Draws", "Escalation", "Estimate", "Exact", "FilterMove", "FixedShare", "FollowTheLeader",
     "FollowThePerturbedLeader", "Forecaster", "FunctionLoss", "Gibbs", "Guided", "Hedge", "LivingSampler", "Loss",
-    "Measurement", "Metropolis", "MinLength", "NoLegalVectorError", "NoTableError", "ParticleGibbs", "Past", "Penalty",
-    "PiecewiseConstant", "Population", "Prior", "ProbingHedge", "Progress", "Proposal", "ProposalReport",
-    "RESAMPLING_SCHEMES", "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError",
-    "SegmentPenalty", "StateGrid", "StepFunction", "Tempered", "Thinning", "Transitions", "Uniform", "best",
-    "best_sequence", "check_proposal", "check_sampler", "load", "measure", "move",
+    "Measurement", "Metropolis", "MinLength", "MoveReport", "NoLegalVectorError", "NoTableError", "ParticleGibbs",
+    "Past", "Penalty", "PiecewiseConstant", "Population", "Prior", "ProbingHedge", "Progress", "Proposal",
+    "ProposalReport", "RESAMPLING_SCHEMES", "Reference", "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler",
+    "SamplerReport", "SamplingError", "SegmentPenalty", "StateGrid", "StepFunction", "Tempered", "Thinning",
+    "Transitions", "Uniform", "best", "best_sequence", "check_move", "check_proposal", "check_sampler", "load",
+    "measure", "move", "reference_for",
 ]  # fmt: skip
 
 keep_working(MOVED)

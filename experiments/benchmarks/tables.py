@@ -43,6 +43,4 @@ def rows() -> Iterator[Row]:
                 met=max(ours) / theirs <= _TARGET,
             )
     used = peak_bytes(partial(continuum.Exact().sample, _random_law(100, 200, 600), 100, 0))
-    yield Row(
-        "100 exact draws at m=200, N=100, ηR=600", ours=used, unit="B", target="≤ 1 GiB", met=used <= _GIB
-    )
+    yield Row("100 exact draws at m=200, N=100, ηR=600", ours=used, unit="B", target="≤ 1 GiB", met=used <= _GIB)
