@@ -192,8 +192,8 @@ def _reject_from_relaxed(law: Gibbs, size: int, max_trials: int, rng: np.random.
         if tried > max_trials * (accepted + 2):
             seen = f"an acceptance of {accepted / tried:.2g}" if accepted else f"an acceptance under {3 / tried:.2g}"
             raise SamplingError(
-                f"Exact gave up on {law.constraint!r}: {accepted:,} of {tried:,} trials were accepted, {seen}, and "
-                f"max_trials={max_trials:,} is the most for a draw. Use SMC(), which is approximate, or raise that"
+                f"Exact gave up on {law.constraint!r}: {accepted:,} of {tried:,} trials were accepted, {seen}. "
+                f"Use SMC(), which is approximate, or raise max_trials={max_trials:,}"
             )
         checkpoint()
         envelope = envelope_for(relaxed, max(size, tried))
