@@ -23,8 +23,6 @@ _NEVER = 800.0  # exp(-800) is exactly 0 in float64
 
 def checked_mask(space: ActionSpace, available: Any, labels: Labels) -> Mask | None:
     """``(M, N)`` booleans in the order of the labels, which leave some legal vector. None if all is available."""
-    if available is None:
-        return None
     table, shape = checks.floats("available", available), (space.n_tasks, space.n_actions)
     if table.shape != shape:
         raise ValueError(f"available must have shape {shape} (tasks, actions), got {table.shape}")

@@ -59,6 +59,8 @@ class Forecaster(store.Saved, ABC):
 
     def _mask(self, available: ArrayLike | None, labels: Labels | None = None) -> Mask | None:
         """What is available, checked and in the known order. None if everything is."""
+        if available is None:
+            return None
         mask = availability.checked_mask(self.space, available, labels or self._labels)
         if mask is not None and self._needs_every_action:
             raise ValueError(

@@ -10,7 +10,7 @@ The bound is proved in docs/theory/finite.md.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -67,7 +67,7 @@ def fixed_rates(
 
 def pick(log_weights: Floats, rng: np.random.Generator) -> tuple[int, int]:
     """A row and a column, in proportion to their weight: the largest of the log weights plus Gumbel noise."""
-    return divmod(int(np.argmax(log_weights + rng.gumbel(size=log_weights.shape))), log_weights.shape[1])
+    return divmod(int((log_weights + rng.gumbel(size=log_weights.shape)).argmax()), log_weights.shape[1])
 
 
 def _log(chance: float) -> float:
@@ -76,9 +76,10 @@ def _log(chance: float) -> float:
 
 def _normalised(log_weights: Floats) -> tuple[Floats, float]:
     """Log weights whose exponentials add up to 1, and the log of what they added up to."""
-    largest = log_weights.max()
-    rest = math.log(np.exp(log_weights - largest).sum())
-    return log_weights - largest - rest, float(largest + rest)
+    largest = float(log_weights.max())
+    relative = log_weights - largest
+    rest = math.log(np.exp(relative).sum())
+    return relative - rest, largest + rest
 
 
 def _checked(log_normalizers: Floats, eta: float) -> Floats:
@@ -173,7 +174,9 @@ class Restarts:
         Args:
             given: to condition on a set of plays: for a rate, the ``(S,)`` log normalisers over those plays alone.
         """
-        log_weights = self._log_chances_of_copies()[:, None] + [copy.log_weights for copy in self.copies]
+        log_weights = np.array([copy.log_weights for copy in self.copies])
+        if self.alpha is None:
+            log_weights += self._log_chances_of_copies()[:, None]
         if given is None:
             return log_weights
         return _normalised(log_weights + [given(copy.eta) - copy.log_normalizers for copy in self.copies])[0]
@@ -185,11 +188,9 @@ class Restarts:
             Those, and ``(S + 1,)``: which of the S old restarts and the one new one, with no losses, they are.
         """
         if self.alpha is not None:
-            weighed = replace(self, copies=tuple(copy.weighed(played)[0] for copy in self.copies))
-            return weighed._shared(self.alpha, coming_round)
+            return self._shared([self.copies[0].weighed(played)[0]], 0.0, self.alpha, coming_round)
         copies, losses = zip(*(copy.tuned(played) for copy in self.copies))
-        tuned = replace(self, copies=copies, gap=self._grown_gap(np.array(losses), played.scale))
-        return tuned._shared(1 / coming_round**2, coming_round)
+        return self._shared(copies, self._grown_gap(np.array(losses), played.scale), 1 / coming_round**2, coming_round)
 
     def _grown_gap(self, losses: Floats, scale: float) -> float:
         log_chances, excess = self._log_chances_of_copies(), losses - losses.min()
@@ -199,22 +200,25 @@ class Restarts:
             mix_loss = -_normalised(log_chances - eta * excess)[1] / eta
         return grown_gap(self.gap, float(np.exp(log_chances) @ excess), mix_loss, scale)
 
-    def _shared(self, alpha: float, coming_round: int) -> tuple["Restarts", NDArray[np.bool_]]:
+    def _shared(
+        self, weighed: Sequence[Copy], gap: float, alpha: float, coming_round: int
+    ) -> tuple["Restarts", NDArray[np.bool_]]:
         """With a new restart, which takes the share alpha of all weight, and without those that pruning ends."""
         power_of_two = self.born & -self.born  # the largest that divides the round of birth
         dying = self.prune & (self.born + _LIFETIME * power_of_two <= coming_round)
         copies = []
-        for copy in self.copies:
+        for copy in weighed:
             kept, new = np.where(dying, -np.inf, copy.log_weights), _log(alpha)
             if self.alpha is None:  # the weight of the dying goes to all who live on
                 kept, _ = _normalised(kept)
             else:  # to the newest
                 new = np.logaddexp.reduce(copy.log_weights[dying] + _log(1 - alpha), initial=new)
-            log_weights = np.append(kept + _log(1 - alpha), new)
+            log_weights = np.concatenate([kept + _log(1 - alpha), [new]])
             alive = log_weights > -np.inf  # the same in every copy
-            log_normalizers = np.append(copy.log_normalizers, self.log_mass)
+            log_normalizers = np.concatenate([copy.log_normalizers, [self.log_mass]])
             copies.append(copy._replace(log_weights=log_weights[alive], log_normalizers=log_normalizers[alive]))
-        return replace(self, born=np.append(self.born, coming_round)[alive], copies=tuple(copies)), alive
+        born = np.concatenate([self.born, [coming_round]])[alive]
+        return Restarts(self.log_mass, self.alpha, self.prune, born, tuple(copies), gap), alive
 
     def slowed(self, largest_rate: float, log_normalizers: Callable[[float], Floats]) -> "Restarts":
         """Of self-tuned restarts: with no rate above ``largest_rate``. The ``(S,)`` are as in a :class:`Round`."""

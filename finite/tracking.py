@@ -190,7 +190,7 @@ class FixedShare(Forecaster):
             scale=self.space.n_played,
         )
         restarts, alive = self._restarts.after(played, coming_round=self.rounds + 2)
-        since = np.concatenate([since, np.zeros_like(since[:1])])[alive]
+        since = np.concatenate([since, np.zeros((1, *table.shape))])[alive]
         self._end_round(_restarts=restarts, _since=since, _marginals={}, **notes)
 
     def _rescaled(self, factor: float) -> dict[str, Any]:
