@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from experiments.benchmarks import batches, floor, functions, long_games, peers, regrets, scaling, workloads
+from experiments.benchmarks import batches, floor, functions, long_games, peers, regrets, scaling, tables, workloads
 from experiments.benchmarks.timing import Row, hardware
 
 __all__ = ["SECTIONS", "hardware"]
@@ -11,6 +11,7 @@ SECTIONS: dict[str, Callable[[], Iterable[Row]]] = {
     "peers": peers.rows,
     "floor": floor.rows,
     "growth": scaling.growth,
+    "tables": tables.rows,
     "long-games": long_games.rows,
     "component-hedge": regrets.component_hedge,
     "tracking": regrets.tracking,
