@@ -71,8 +71,8 @@ class ProbingHedge(Hedge):
         )
         self.probes = checks.whole("probes", probes, 1)
         checks.fits(64 * self.probes * self.n_actions, f"{self.probes:,} probes in a round", "use fewer")
-        if self._fixed_eta is not None:
-            checks.real("eta", self._fixed_eta, 0, MOST_ENERGY * self.probes)
+        if (self._fixed_eta or 0.0) > MOST_ENERGY * self.probes:
+            raise ValueError(f"eta must be at most {MOST_ENERGY:,.0f} times probes, got {eta!r}; lower it")
         self._tuning = _NeverRising()
         self._probe_seed = int(self._rng.bit_generator.random_raw())
 

@@ -51,16 +51,27 @@ class _Panels(NamedTuple):
 
 
 class _Probes:
-    """Every evaluation so far. None is forgotten, so a spike that was seen once must be explained."""
+    """The evaluations that no fit has explained yet. They are kept, so that a spike that was seen once is not lost."""
 
     def __init__(self, function: CountedFunction, rng: np.random.Generator) -> None:
         self.function, self.rng = function, rng
         self.tasks, self.values = np.empty(0), np.empty((0, function.n_actions))
+        self.lowest, self.highest = math.inf, -math.inf  # of all values seen
 
     def evaluate(self, tasks: Floats) -> Floats:
         values = self.function(tasks)
         self.tasks, self.values = np.append(self.tasks, tasks), np.concatenate([self.values, values])
+        self.lowest, self.highest = min(self.lowest, values.min()), max(self.highest, values.max())
         return values
+
+    def errors(self, panels: _Panels, negligible: float) -> Floats:
+        """``(P,)``: each panel's error, by its own misfit or by the probes in it. Forget the probes that fit."""
+        panel = np.searchsorted(panels.start, self.tasks, side="right") - 1
+        fitted = panels.at(panel, 2 * (self.tasks - panels.start[panel]) / panels.width[panel] - 1)
+        missed, size = np.abs(fitted - self.values).max(axis=1), len(panels.start)
+        mean_missed = np.bincount(panel, missed, size) / np.maximum(np.bincount(panel, minlength=size), PANEL_PROBES)
+        self.tasks, self.values = self.tasks[missed > negligible], self.values[missed > negligible]
+        return panels.width * np.maximum(panels.misfit, mean_missed)
 
     def stratified(self, *shape: int) -> Floats:
         """Along the last axis, one uniform number in each of equal parts of [0, 1]."""
@@ -85,15 +96,6 @@ def _fit(probes: _Probes, start: Floats, width: Floats) -> _Panels:
     return _Panels(start, width, coefficients, misfit)
 
 
-def _errors(panels: _Panels, probes: _Probes) -> Floats:
-    """``(P,)``: each panel's error integrated over it, by its own probes or by all that fell in it, if that is more."""
-    panel = np.searchsorted(panels.start, probes.tasks, side="right") - 1
-    fitted = panels.at(panel, 2 * (probes.tasks - panels.start[panel]) / panels.width[panel] - 1)
-    missed, size = np.abs(fitted - probes.values).max(axis=1), len(panels.start)
-    mean_missed = np.bincount(panel, missed, size) / np.maximum(np.bincount(panel, minlength=size), 1)
-    return panels.width * np.maximum(panels.misfit, mean_missed)
-
-
 def _halved(panels: _Panels, chosen: Ints, probes: _Probes) -> _Panels:
     start, half = panels.start[chosen], panels.width[chosen] / 2
     halves = _fit(probes, np.append(start, start + half), np.append(half, half))
@@ -115,20 +117,21 @@ def _fit_adaptively(probes: _Probes, n_panels: int, tol: float, budget: float) -
     was_tested = False
     while True:
         checkpoint()
-        errors, left = _errors(panels, probes), budget - len(probes.tasks)
+        errors, spent = probes.errors(panels, tol / 100), probes.function.evaluations
+        left = budget - spent
         if errors.sum() <= _FOR_FITTING * tol:
             if was_tested or not left:
                 return panels, float(errors.sum())
-            probes.evaluate(probes.stratified(int(min(len(probes.tasks) // 4, left))))
+            probes.evaluate(probes.stratified(int(min(spent // 4, left, _MAX_VALUES // probes.function.n_actions))))
             was_tested = True
         elif left < 2 * PANEL_PROBES:
             return panels, float(errors.sum())
         else:
             worst = np.flatnonzero((errors >= errors.mean() / 2) & (panels.width > _LEAST_WIDTH))
             worst = worst[np.argsort(-errors[worst], kind="stable")][: int(min(left / (2 * PANEL_PROBES), len(worst)))]
-            n_values = probes.values.size + 2 * PANEL_PROBES * len(worst) * probes.function.n_actions
-            if not len(worst) or n_values > 2 * _MAX_VALUES:
-                raise _too_rough(errors.sum(), tol, f"{len(probes.tasks):,} evaluations")
+            rows = len(probes.tasks) + (_DEGREE + 1) * len(errors) + 2 * PANEL_PROBES * len(worst)
+            if not len(worst) or rows * probes.function.n_actions > 4 * _MAX_VALUES:
+                raise _too_rough(errors.sum(), tol, f"{spent:,} evaluations")
             panels, was_tested = _halved(panels, worst, probes), False
 
 
@@ -172,7 +175,7 @@ def approximate(
     panels, fit_error = _fit_adaptively(probes, n_panels, tol, budget)
     counts, cut_error = _piece_counts(panels, max(_FOR_CUTTING * tol, fit_error / 4), tol)
     start, values = _cut(panels, counts)
-    low, high = probes.values.min(), probes.values.max()
+    low, high = probes.lowest, probes.highest
     if low >= -function.rounding and high <= 1 + function.rounding:  # a polynomial must not overshoot [0, 1]
         values = np.clip(values, min(low, 0.0), max(high, 1.0))
     changes = np.append(True, (values[1:] != values[:-1]).any(axis=1))  # equal neighbours become one piece

@@ -32,6 +32,7 @@ class CountedFunction:
             raise ValueError(f"the loss must be a function of (tasks) or of (tasks, action), got {function!r}")
         self.function, self.vectorized = function, vectorized
         self.n_actions = checks.whole("n_actions", n_actions, 1)
+        checks.fits(200 * self.n_actions, f"a loss with {self.n_actions:,} actions", "use fewer")
         self.takes_action = not _accepts(function, 1)
         #: The number of tasks at which it has been called.
         self.evaluations = 0

@@ -94,6 +94,9 @@ class Loss(ABC):
     def __sub__(self, other: "Loss | float") -> Self:
         return self + other * -1
 
+    def __rsub__(self, other: float) -> Self:
+        return -self + other
+
     def __neg__(self) -> Self:
         return self * -1
 

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 import continuum
-from continuum.forecasters.probing import ProbingHedge
 from experiments.benchmarks.long_games import at_most, time_games
 from experiments.benchmarks.timing import Row, seconds
 from finite.core.jit import Floats
@@ -26,8 +25,8 @@ def _growth(longest: int) -> Iterator[Row]:
     losses = [continuum.FunctionLoss(_sines, _N_ACTIONS)] * longest
     lengths = [longest // 100, longest // 10, longest]
     players = {
-        "the horizon's rate": lambda n, seed: ProbingHedge(_N_ACTIONS, _MAX_SHIFTS, horizon=n, rng=seed),
-        "eta=0.1": lambda n, seed: ProbingHedge(_N_ACTIONS, _MAX_SHIFTS, eta=0.1, rng=seed),
+        "the horizon's rate": lambda n, seed: continuum.ProbingHedge(_N_ACTIONS, _MAX_SHIFTS, horizon=n, rng=seed),
+        "eta=0.1": lambda n, seed: continuum.ProbingHedge(_N_ACTIONS, _MAX_SHIFTS, eta=0.1, rng=seed),
     }
     for rate, new_forecaster in players.items():
         timings = time_games(new_forecaster, losses, lengths)

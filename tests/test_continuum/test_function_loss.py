@@ -10,8 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import continuum
-from continuum import PiecewiseConstant
-from continuum.model.function_loss import FunctionLoss
+from continuum import FunctionLoss, PiecewiseConstant
 from continuum.model.random_weights import log_poisson_weights
 from continuum.model.running import RunningLoss
 
@@ -32,7 +31,7 @@ def true_error(loss, function):
 @given(st.lists(st.sampled_from([-2.0, -0.5, 0.0, 0.25, 3.0]), min_size=3, max_size=3))
 def test_sums_and_multiples_have_the_right_values_and_unbiased_probes(factors):
     a, b, c = factors
-    loss = c * OTHER + (a * FunctionLoss(sines, 3) - FunctionLoss(LOSS, 3) * -b) / 2 + 1
+    loss = c * OTHER + (1 - (FunctionLoss(LOSS, 3) * -b - a * FunctionLoss(sines, 3)) / 2)
     expected = c * OTHER([0.3]) + (a * sines(np.array([0.3])) + b * LOSS([0.3])) / 2 + 1
     assert loss([0.3]) == pytest.approx(expected)
     assert loss.spread == (abs(a) + abs(b)) / 2
@@ -135,6 +134,13 @@ def test_no_frequency_hides_from_the_probes(frequency, budget):
     loss = PiecewiseConstant.from_function(function, 2, max_evaluations=budget)
     assert function.evaluations <= budget
     assert loss.error > 0.7 * true_error(loss, ripples)
+
+
+def test_many_jumps_and_actions():
+    steps = random_loss(0, 100, 30)
+    loss = PiecewiseConstant.from_function(steps, 30, 1e-3)
+    difference = loss - steps
+    assert np.diff(difference.breaks) @ np.abs(difference.values).max(axis=1) < 1.2 * loss.error < 1e-3
 
 
 def test_a_budget_that_misses_a_given_tolerance_warns():

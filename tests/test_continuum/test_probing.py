@@ -11,8 +11,7 @@ from scipy.special import expit
 from scipy.stats import binom
 
 import continuum
-from continuum import FunctionLoss, PiecewiseConstant
-from continuum.forecasters.probing import ProbingHedge
+from continuum import FunctionLoss, PiecewiseConstant, ProbingHedge
 
 import oracles
 from quadrature import LOSS, OTHER

@@ -112,3 +112,15 @@ def test_laws_that_need_no_evaluation():
     for law, ideal in [(Gibbs(loss, 2, 0.0), Gibbs(LOSS, 2, 0.0)), (Gibbs(LOSS, 2, 9.0),) * 2]:
         assert fit(Thinning().sample(law, 3000, rng=0), ideal) > 1e-3
     assert len(Thinning().sample(Gibbs(loss, 2, 9.0), 0)) == loss.evaluations == 0
+
+
+def test_hedge_with_it_has_a_bound_and_refuses_a_bad_round():
+    f, ideal = continuum.Hedge(3, 2, eta=1.0, sampler=Thinning(0.01), rng=0), continuum.Hedge(3, 2, eta=1.0)
+    for loss in [LOSS, OTHER] * 3:
+        f.act()
+        f.update(FunctionLoss(loss, 3))
+        ideal.update(loss)
+    with pytest.raises(ValueError, match="at the task"):
+        f.update(FunctionLoss(2 * LOSS, 3))
+    assert f.bound() == pytest.approx(ideal.bound() + 6 * 0.01)
+    assert fit(f.sampler.sample(f.law, 4000, rng=0), ideal.law) > 1e-3
