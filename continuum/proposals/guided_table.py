@@ -18,11 +18,11 @@ import numpy as np
 
 from continuum.law import Gibbs
 from continuum.law.landscape import Landscape, locate, pack, pack_normalised, phi_at, ratio, unpack
-from finite.core import checks, wide
+from continuum.law.transitions import Row, Sources, multiply, new_row, prior_sources
+from finite.core import checks, lanes, wide
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints, helper, lean_kernel
 
-_TINY = 1e-200
 _ENTRIES_PER_CALL = 2**21  # a kernel then returns within a fraction of a second, so that Ctrl-C is heard
 
 
@@ -54,10 +54,8 @@ class _Filling(NamedTuple):
     decay_e: Floats
     share_m: Floats  # (N,): each action's share of N times the mass to come from the midpoint
     share_e: Floats
-    strip_m: Floats  # (N,): the mass to come after each action, times half the cell's length
+    strip_m: Floats  # (N,), padded: the mass to come after each action, times half the cell's length
     strip_e: Floats
-    term_m: Floats  # (N,): the terms of one sum
-    term_e: Floats
 
 
 class _Choice(NamedTuple):
@@ -84,31 +82,25 @@ def _scaled(mantissa: float, exponent: float, weight: float) -> tuple[float, flo
 
 
 @helper
-def _set_strips(transitions: Floats, half: float, scratch: _Filling, to_come: Floats) -> None:
-    """For each action, sum the shares of those that may follow it."""
-    share_m, share_e, n = scratch.share_m, scratch.share_e, len(transitions)
-    top = wide.total(share_m, share_e, n)[1]
-    for k in range(n):  # as plain floats, which are quick, and will do unless a sum comes out tiny
-        scratch.strip_m[k] = share_m[k] * wide.power(share_e[k] - top)
-    for before in range(n):
-        total_m, total_e = 0.0, top
-        for k in range(n):
-            total_m = wide.accumulate(total_m, transitions[before, k] * scratch.strip_m[k])
-        if total_m < _TINY:
-            for k in range(n):
-                scratch.term_m[k], scratch.term_e[k] = _scaled(share_m[k], share_e[k], transitions[before, k])
-            total_m, total_e = wide.total(scratch.term_m, scratch.term_e, n)
-        to_come[before] = pack(total_m / n, total_e)
+def _set_strips(mixing: tuple[Sources, Row], half: float, scratch: _Filling, to_come: Floats) -> None:
+    """For each action, sum the shares of those that may follow it, by the weights of the transitions."""
+    (sources, row), n = mixing, len(to_come)
     for k in range(n):
-        total_m, total_e = unpack(to_come[k])
+        row.mant[k], row.expo[k] = scratch.share_m[k], scratch.share_e[k]
+    multiply(sources, row, scratch.strip_m, scratch.strip_e)
+    for k in range(n):
+        total_m, total_e = scratch.strip_m[k] / n, scratch.strip_e[k]
+        to_come[k] = pack(total_m, total_e)
         scratch.strip_m[k], scratch.strip_e[k] = _scaled(total_m, total_e, half)
 
 
 @lean_kernel
-def _fill(land: Landscape, table: Table, transitions: Floats | None, first: int, stop: int, scratch: _Filling) -> None:
+def _fill(
+    land: Landscape, table: Table, mixing: tuple[Sources, Row] | None, first: int, stop: int, scratch: _Filling
+) -> None:
     """Fill the cells ``first..stop - 1``, once those to their right are done."""
     edges, piece, tail, to_come, reach = table
-    area_m, area_e, decay_m, decay_e, share_m, share_e, strip_m, strip_e, _, _ = scratch
+    area_m, area_e, decay_m, decay_e, share_m, share_e, strip_m, strip_e = scratch
     n = len(share_m)
     for cell in range(stop - 1, first - 1, -1):
         middle = (edges[cell] + edges[cell + 1]) / 2
@@ -121,15 +113,15 @@ def _fill(land: Landscape, table: Table, transitions: Floats | None, first: int,
         for k in range(n if len(reach) else 0):
             share_e[k] = share_e[k] if reach[cell, k] == len(reach) else wide.ZERO
         for j in range(len(tail) - 1, -1, -1):
-            if transitions is None:
+            if mixing is None:
                 total_m, total_e = wide.total(share_m, share_e, n)
                 to_come[j, cell, 0] = pack(total_m / n, total_e)
                 same_m, same_e = _scaled(total_m / n, total_e, half)
             else:
-                _set_strips(transitions, half, scratch, to_come[j, cell])
+                _set_strips(mixing, half, scratch, to_come[j, cell])
             for k in range(n):
                 # Half of the bar lies past the midpoint, and all of it past the cell's left edge.
-                own_m, own_e = (same_m, same_e) if transitions is None else (strip_m[k], strip_e[k])
+                own_m, own_e = (same_m, same_e) if mixing is None else (strip_m[k], strip_e[k])
                 half_m, half_e = own_m * decay_m[k], own_e + decay_e[k]
                 sum_m, sum_e = wide.add(area_m[j, k], area_e[j, k], half_m, half_e)
                 share_m[k], share_e[k] = sum_m / decay_m[k], sum_e - decay_e[k]
@@ -238,10 +230,14 @@ def tabulate(law: Gibbs, edges: Floats) -> Table:
         closed = np.where(available.at(edges[:-1]), cells, np.arange(cells)[:, None])
         table = table._replace(reach=np.minimum.accumulate(closed[::-1])[::-1].copy())
     table.tail[:, cells] = wide.ZERO
-    scratch = _Filling(np.ones((m, n)), np.full((m, n), wide.ZERO), *np.empty((8, n)))
+    scratch = _Filling(np.ones((m, n)), np.full((m, n), wide.ZERO), *np.empty((4, n)), *np.empty((2, n + lanes.WIDTH)))
+    mixing = None
+    if law.prior.transitions is not None:
+        sources = prior_sources(law.prior, backward=True)
+        mixing = sources, new_row(sources)
     for block in reversed(list(_blocks(cells, (m + 1) * n * (1 + _kinds_to_come(law) // 8)))):
         checkpoint()
-        _fill(land, table, law.prior.transitions, block.start, block.stop, scratch)
+        _fill(land, table, mixing, block.start, block.stop, scratch)
     return table
 
 

@@ -17,6 +17,7 @@ from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
 from continuum.samplers import _paths
+from continuum.samplers._lag import check_is_due, warn_if_behind
 from continuum.samplers._starts import legal_starts
 from continuum.samplers.base import State, allocate, checked_law
 from continuum.samplers.moves import MoveFunction, Mover, calls_python, check_fit, checked_move_function, sweep_cost
@@ -28,6 +29,7 @@ from finite.core.threads import spread
 
 _STAGE_FACTOR = 1.5  # by which the law's sharpness changes in one stage, at most
 _LEAST_TRACED = 8  # fewer sweeps say nothing of the autocorrelation: two always give -0.5
+_SWEEPS_PER_DRAW = 16  # that are worth one independent draw
 _CHAINS_TOGETHER = 1024  # that share each call to a user's function
 _CHAIN_BYTES = 500
 _TRACED = 1000  # sweeps at the end of a round, at most, from which the autocorrelation is estimated
@@ -43,6 +45,7 @@ class _Chain:
     stages: int = 0
     move_acceptance: float = 0.0
     autocorrelation: float = 0.0
+    rounds: int = 0
 
 
 def _sharpness(law: Gibbs) -> float:
@@ -118,6 +121,7 @@ class Metropolis:
     No bound is claimed, and W is not estimated. Diagnostics of the last round: its ``stages``, the ``move_acceptance``
     of slides and relocations, and the ``autocorrelation`` of the loss from one sweep to the next. That is 1 if the
     loss never changed, too low when the sweeps are few, and NaN under 8; :meth:`chains` gives a better estimate.
+    A :class:`LaggingWarning` says if the chain is found far behind fresh draws from the law.
     """
 
     n_sweeps: int = 32
@@ -157,7 +161,11 @@ class Metropolis:
         """
         chain = unpacked(_Chain, state)
         check_fit("state", chain.shifts, chain.actions, checked_law(law))
-        [moved] = self._follow(chain.shifts, chain.actions, chain.sharpness, law, seeds(generator(rng), 1))
+        mover = Mover(law, seeds(generator(rng), 1), self.move)
+        [moved], traces = self._follow(chain.shifts, chain.actions, chain.sharpness, law, mover)
+        moved.rounds = chain.rounds + 1
+        if check_is_due(moved.rounds):
+            warn_if_behind("Metropolis", law, traces.min(), traces.size / _SWEEPS_PER_DRAW)
         return vars(moved)
 
     def current(self, state: State, law: Gibbs, rng: RngLike = None) -> Draws:
@@ -234,17 +242,22 @@ class Metropolis:
         def work(part: slice) -> None:
             for i in range(part.start, part.stop, group):
                 rows = slice(i, i + group)
-                chains.update(enumerate(self._follow(shifts[rows], actions[rows], 1.0, law, streams[i : i + 1]), i))
+                mover = Mover(law, streams[i : i + 1], self.move)
+                chains.update(enumerate(self._follow(shifts[rows], actions[rows], 1.0, law, mover)[0], i))
 
         spread(work, len(shifts), cost if group == 1 else 0)
         return [chains[i] for i in range(len(shifts))], streams
 
-    def _follow(self, shifts: Floats, actions: Ints, old_sharpness: float, law: Gibbs, stream: Seeds) -> list[_Chain]:
-        """A chain for each row, swept under powers of ``law`` that lead from ``old_sharpness`` to the law's own."""
+    def _follow(
+        self, shifts: Floats, actions: Ints, old_sharpness: float, law: Gibbs, mover: Mover
+    ) -> tuple[list[_Chain], Floats]:
+        """A chain for each row, swept under powers of ``law`` that lead from ``old_sharpness`` to the law's own.
+
+        With them come their energies after the last sweeps.
+        """
         shifts, actions, sharpness = shifts.copy(), actions.copy(), _sharpness(law)
         old_power = old_sharpness / sharpness
         stages = max(1, math.ceil(abs(math.log(old_power, _STAGE_FACTOR))))
-        mover = Mover(law, stream, self.move)
         for stage in range(1, stages):
             mover.sweep(shifts, actions, self.n_sweeps, power=old_power ** (1 - stage / stages))
         traced = min(self.n_sweeps, _TRACED)
@@ -255,7 +268,7 @@ class Metropolis:
         return [
             _Chain(shifts[i : i + 1], actions[i : i + 1], sharpness, stages, mover.acceptance, correlation)
             for i, correlation in enumerate(correlations)
-        ]
+        ], traces
 
 
 def _as_draws(chains: list[_Chain], law: Gibbs) -> Draws:

@@ -23,6 +23,7 @@ import numpy as np
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.step import StepFunction
+from continuum.proposals.extension import scaled_penalty
 from continuum.samplers import _paths
 from continuum.samplers._mcmc_kernel import KINDS, blank_scratch, sweep_rows
 from continuum.samplers.base import checked_draws, checked_law
@@ -156,10 +157,8 @@ class Mover:
         """A penalty is not compiled. So a few random updates make a proposal, which the penalty accepts or refuses."""
 
         def log_penalty(draws: Draws) -> Floats:
-            log_weights = self._law.prior.log_penalty(draws)
-            if penalty_power != 1 and self._law.prior.has_whole_penalty:
-                log_weights -= (1 - penalty_power) * np.nan_to_num(self._law.prior.log_whole_penalty(draws), neginf=0)
-            return log_weights
+            prior = self._law.prior
+            return prior.log_segment_penalty(draws) + scaled_penalty(prior.log_whole_penalty(draws), penalty_power)
 
         current = log_penalty(Draws.unchecked(shifts, actions, None))
         while True:
@@ -221,7 +220,4 @@ def check_fit(name: str, shifts: Floats, actions: Ints, law: Gibbs) -> None:
         )
     if actions.size and actions.max() >= law.n_actions:
         raise ValueError(f"{name} plays action {actions.max()}, but the law has actions 0..{law.n_actions - 1}")
-    if not law.prior.is_plain:
-        draws = Draws.unchecked(shifts, actions, None)
-        if (illegal := law.prior.log_weight(draws) == -np.inf).any():
-            raise ValueError(f"{name} holds {draws[int(illegal.argmax())]!r}, which {law.constraint!r} forbids")
+    law.prior.refuse_illegal(Draws.unchecked(shifts, actions, None), f"{name} holds")

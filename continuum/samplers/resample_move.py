@@ -19,6 +19,7 @@ from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant, any_loss
 from continuum.samplers import _paths
+from continuum.samplers._lag import check_is_due, warn_if_behind
 from continuum.samplers._weights import (
     Ladder,
     Particles,
@@ -39,6 +40,7 @@ from finite.core.streams import RngLike, generator, seeds
 _PILOT = "pilot_"  # before the names of the pilot's entries in the state
 _STAGE_ESS = 0.7  # the share of the effective sample size that one stage of a bridge keeps
 _STAGE_SWEEPS = 3  # times n_sweeps, after each resampling and each stage
+_PARTICLES_PER_DRAW = 4  # of the effective sample size, that are worth one independent draw
 _PIECES_PER_ROUND = 128  # moves read the whole cumulative loss, so they wait a round for each so many of its pieces
 
 
@@ -53,6 +55,7 @@ class _Population(Particles):
     stages: int  # in the last round
     move_acceptance: float  # at the last move
     dead_runs: int = 0  # at the cold start
+    rounds: int = 0
 
     def move(self, law: Gibbs, n_sweeps: int, move: MoveFunction | None, rng: np.random.Generator) -> None:
         self.shifts = self.shifts.copy()  # the caller's state holds the old arrays
@@ -114,8 +117,9 @@ class ResampleMove:
             rise to 1, the cold start and every round take those stages, and no extra move follows a resampling; ``[1]``
             suits a fixed rate. With ``"pilot"``, a second population adapts, and this one copies its schedule.
 
-    No bound is claimed: moves can be slow to find a new best plan, and the weights do not show it. Diagnostics:
-    ``ess``, the ``stages`` of the last round, the ``resamplings`` so far, and the last ``move_acceptance``.
+    No regret bound is claimed: the built-in moves can be slow to find a new best plan. Now and then the population is
+    compared with fresh draws, and a :class:`LaggingWarning` says if it is far behind them. Diagnostics: ``ess``, the
+    ``stages`` of the last round, the ``resamplings`` so far, the last ``move_acceptance``, and ``dead_runs``.
     """
 
     n_particles: int = 128
@@ -220,6 +224,10 @@ class ResampleMove:
         else:
             plan = None if self.ladder is None else _Plan(self.ladder, move_at_once=False)
         self._round(population, law, loss, plan, random)
+        population.rounds += 1
+        if check_is_due(population.rounds):
+            least = _paths.energies(law.landscape, population.shifts, population.actions).min()
+            warn_if_behind("ResampleMove", law, least, population.ess / _PARTICLES_PER_DRAW)
         return _packed(population, *pilots)
 
     def _round(

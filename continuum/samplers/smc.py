@@ -38,6 +38,10 @@ class DegeneracyWarning(UserWarning):
     """Almost all the weight fell on very few particles."""
 
 
+class LaggingWarning(DegeneracyWarning):
+    """A living sampler holds only step functions that are much worse than those that its law favours."""
+
+
 def engine() -> ModuleType:
     """The module that runs the particles library. It is slow to import, so that waits until a filter is used."""
     try:

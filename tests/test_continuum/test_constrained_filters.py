@@ -15,6 +15,7 @@ from continuum import (
     Budget,
     Coherence,
     Draws,
+    Escalation,
     FunctionLoss,
     Gibbs,
     Guided,
@@ -111,6 +112,17 @@ def test_runs_of_the_particles_library_count_their_deaths(sampler):
     law, _, weights = case("compiled")
     draws = sampler.sample(law, 200, rng=0)
     assert draws.diagnostics["dead_runs"].sum() > 50 and abs(bias(draws, weights.mean())) < 4
+
+
+@pytest.mark.parametrize("m, eta", [(2, 7), (50, 400)])
+@pytest.mark.parametrize("constraint", [Escalation(), CONSTRAINTS["table"]], ids=["window", "joined"])
+def test_guided_follows_the_table_of_the_constraint(constraint, m, eta):
+    law = Gibbs(random_loss(0, 3 * m, 3), m, eta, constraint=constraint)
+    draws = SMC(Guided(), 1).sample(law, 300, rng=0)
+    ratios = np.exp(draws.log_normalizers - law.log_normalizer)
+    assert not draws.diagnostics["dead_runs"].any() and ratios.std() < 0.3
+    assert abs(ratios.mean() - 1) < 4 * stats.sem(ratios)
+    assert ratios.max() < Guided().weight_bound(3, m, law)
 
 
 def test_the_proved_bound_is_withdrawn_where_its_proof_fails():
