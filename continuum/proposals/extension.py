@@ -28,6 +28,7 @@ from numpy.typing import NDArray
 from continuum.law import Gibbs
 from continuum.model import rules
 from continuum.model.draws import Draws
+from continuum.model.prior import StepPrior
 from continuum.model.random_weights import log_poisson_weights
 from continuum.proposals.protocol import (
     METHODS,
@@ -63,6 +64,11 @@ def _fingerprint(law: Gibbs) -> int:
     breaks, values = law.loss.arrays
     constraint = 0 if law.prior.is_plain else id(law.prior)
     return zlib.crc32(np.concatenate([[law.eta, law.max_shifts, constraint], breaks, values.ravel()]).tobytes())
+
+
+def budget_units(prior: StepPrior) -> Floats:
+    """``(B,)``: a particle's row of progress counts each budget's cost less its total, in these units."""
+    return np.abs(prior.budget_costs - prior.budget_totals[:, None]).max(axis=1)
 
 
 def scaled_penalty(log_weights: Floats, power: float) -> Floats:
@@ -132,9 +138,7 @@ class Extender:
         memory: dict[str, Any] = {"past": past_of(particles)} if method in self.with_past else {}
         if method in self.with_progress:
             prior, rows = self.law.prior, self._progress(particles)
-            # The rules count each cost less the total, in units of the largest such difference.
-            unit = np.abs(prior.budget_costs - prior.budget_totals[:, None]).max(axis=1)
-            spent = rows[:, rules.SPENT :] * unit + particles["end"][:, None] * prior.budget_totals
+            spent = rows[:, rules.SPENT :] * budget_units(prior) + particles["end"][:, None] * prior.budget_totals
             memory["progress"] = Progress(
                 rows[:, rules.ACTION].astype(np.int64), rows[:, rules.RUN_START].copy(), spent
             )

@@ -103,8 +103,15 @@ class Guided:
             table = guided_table.tabulate(law, edges)
         return table
 
-    def _table(self, law: Gibbs) -> Table:
-        """The table of the nearest law that has one. It is built on first use, and kept with the law."""
+    def table(self, law: Gibbs) -> Table:
+        """The table of the nearest law that has one. Under built-in constraints, :class:`SMC` runs compiled on it.
+
+        Args:
+            law: The ideal law. The table is built on first use, and kept with it.
+
+        Returns:
+            The table, as ``guided_table`` describes it.
+        """
         return law.cached(self, lambda: self._build(law.relaxed))
 
     def prepare(self, law: Gibbs) -> "Guided":
@@ -116,7 +123,7 @@ class Guided:
         Returns:
             This proposal.
         """
-        self._table(piecewise_law(law))
+        self.table(piecewise_law(law))
         return self
 
     def propose(
@@ -169,7 +176,7 @@ class Guided:
             Each particle's action, its end, and the log density of that pair, each ``(K,)``.
         """
         weights = _action_weights(law, progress and progress.action, allowed)
-        drawn = guided_table.consult(law.relaxed, self._table(law), segment, start, u, weights)
+        drawn = guided_table.consult(law.relaxed, self.table(law), segment, start, u, weights)
         return drawn.actions, drawn.end, drawn.log_density
 
     def log_density(
@@ -197,7 +204,7 @@ class Guided:
             ``(K,)``, the log densities.
         """
         weights = _action_weights(law, progress and progress.action, allowed)
-        return guided_table.log_density(law.relaxed, self._table(law), segment, start, actions, end, weights)
+        return guided_table.log_density(law.relaxed, self.table(law), segment, start, actions, end, weights)
 
     def log_lookahead(
         self,
@@ -220,7 +227,7 @@ class Guided:
             ``(K,)``, the log of that weight, up to a constant.
         """
         weights = _action_weights(law, progress and progress.action, allowed)
-        log_mass = guided_table.consult(law.relaxed, self._table(law), segment, start, None, weights).log_mass
+        log_mass = guided_table.consult(law.relaxed, self.table(law), segment, start, None, weights).log_mass
         log_mass -= law.relaxed.floor_after(start)  # the least loss, which the table leaves out
         if progress is not None and progress.spent.size:  # the price of what was spent, which the relaxed law charges
             log_mass -= (progress.spent - start[:, None] * law.prior.budget_totals) @ law.tilts

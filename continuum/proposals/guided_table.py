@@ -58,7 +58,7 @@ class _Filling(NamedTuple):
     strip_e: Floats
 
 
-class _Choice(NamedTuple):
+class Choice(NamedTuple):
     """Scratch for one start, each ``(N,)``."""
 
     share_m: Floats  # each action's share of N times the mass to come
@@ -77,7 +77,8 @@ def _height(land: Landscape, table: Table, segment: int, cell: int, action: int)
 
 
 @helper
-def _scaled(mantissa: float, exponent: float, weight: float) -> tuple[float, float]:
+def scaled(mantissa: float, exponent: float, weight: float) -> tuple[float, float]:
+    """A wide number times a plain one, which may be 0."""
     return wide.normalise(mantissa * weight, exponent if weight > 0.0 else wide.ZERO)
 
 
@@ -91,7 +92,7 @@ def _set_strips(mixing: tuple[Sources, Row], half: float, scratch: _Filling, to_
     for k in range(n):
         total_m, total_e = scratch.strip_m[k] / n, scratch.strip_e[k]
         to_come[k] = pack(total_m, total_e)
-        scratch.strip_m[k], scratch.strip_e[k] = _scaled(total_m, total_e, half)
+        scratch.strip_m[k], scratch.strip_e[k] = scaled(total_m, total_e, half)
 
 
 @lean_kernel
@@ -116,7 +117,7 @@ def _fill(
             if mixing is None:
                 total_m, total_e = wide.total(share_m, share_e, n)
                 to_come[j, cell, 0] = pack(total_m / n, total_e)
-                same_m, same_e = _scaled(total_m / n, total_e, half)
+                same_m, same_e = scaled(total_m / n, total_e, half)
             else:
                 _set_strips(mixing, half, scratch, to_come[j, cell])
             for k in range(n):
@@ -139,8 +140,10 @@ def _reach(table: Table, cell: int, action: int) -> int:
 
 
 @helper
-def _weigh_actions(land: Landscape, table: Table, segment: int, cell: int, start: float, choice: _Choice) -> None:
-    rest_of_cell = table.edges[cell + 1] - start
+def weigh_actions(land: Landscape, table: Table, segment: int, cell: int, start: float, choice: Choice) -> None:
+    """Fill ``choice`` for a segment that starts in ``cell``."""
+    width = table.edges[cell + 1] - table.edges[cell]
+    rest = (table.edges[cell + 1] - start) / width if width > 0.0 else 0.0  # the share of the cell past the start
     piece = locate(land.breaks, start, table.piece[cell], table.piece[cell + 1])
     last_cell = len(table.edges) - 2 if segment == len(table.tail) else cell  # that the segment is sure to touch
     for k in range(len(choice.share_m)):
@@ -150,10 +153,9 @@ def _weigh_actions(land: Landscape, table: Table, segment: int, cell: int, start
             area_m, area_e = wide.exp(-land.phi[len(land.rates), k])
         else:
             area_m, area_e = unpack(table.tail[segment, cell + 1, k])
-            if rest_of_cell > 0.0:
-                height_m, height_e = _height(land, table, segment, cell, k)
-                area_m, area_e = wide.add(area_m, area_e, height_m * rest_of_cell, height_e)
-            area_m, area_e = wide.normalise(area_m, area_e)
+            if rest > 0.0:  # within a cell, the area falls along a straight line
+                before_m, before_e = unpack(table.tail[segment, cell, k])
+                area_m, area_e = wide.add(area_m * (1.0 - rest), area_e, before_m * rest, before_e)
         lift_m, lift_e = wide.exp(phi_at(land, piece, k, start))
         choice.area_m[k], choice.area_e[k] = area_m, area_e
         choice.share_m[k], choice.share_e[k] = area_m * lift_m, area_e + lift_e
@@ -170,17 +172,31 @@ def _cell_with_area(table: Table, segment: int, first: int, action: int, packed_
     return cell
 
 
+@helper
+def draw_end(
+    land: Landscape, table: Table, segment: int, cell: int, start: float, k: int, area_m: float, area_e: float, u: float
+) -> tuple[int, float, float, float]:
+    """The point past which action k's bars have the share 1 - u of their area: its cell, itself, its bar's height."""
+    wanted_m = area_m * (1.0 - u)
+    cell = _cell_with_area(table, segment, cell, k, pack(wanted_m, area_e))
+    tail_m, tail_e = unpack(table.tail[segment, cell + 1, k])
+    height_m, height_e = _height(land, table, segment, cell, k)
+    back = ratio(wanted_m - tail_m * wide.power(tail_e - area_e), area_e, height_m, height_e)
+    left, right = table.edges[cell], table.edges[cell + 1]
+    return cell, max(min(max(right - back, left), right), start), height_m, height_e
+
+
 @lean_kernel
 def _answer(
-    land: Landscape, table: Table, segment: int, start: Floats, u: Floats, weights: Floats, out: Answers, c: _Choice
+    land: Landscape, table: Table, segment: int, start: Floats, u: Floats, weights: Floats, out: Answers, c: Choice
 ) -> None:
     """Write the log mass at each start; and if there are uniforms, a draw and its log density."""
     n = len(c.share_m)
     for i in range(len(start)):
         cell = locate(table.edges, start[i], 0, len(table.edges) - 2)
-        _weigh_actions(land, table, segment, cell, start[i], c)
+        weigh_actions(land, table, segment, cell, start[i], c)
         for k in range(n if len(weights) else 0):
-            c.share_m[k], c.share_e[k] = _scaled(c.share_m[k], c.share_e[k], weights[i, k])
+            c.share_m[k], c.share_e[k] = scaled(c.share_m[k], c.share_e[k], weights[i, k])
         total_m, total_e = wide.total(c.share_m, c.share_e, n)
         out.log_mass[i] = wide.log(total_m / n, total_e)
         if not len(u):
@@ -193,15 +209,9 @@ def _answer(
             out.log_density[i] = math.inf
         if segment == len(table.tail) or total_e == wide.ZERO:
             continue
-        # The end is the point past which the action's bars have the share 1 - u of their area.
-        wanted_m, wanted_e = c.area_m[k] * (1.0 - u[i, 1]), c.area_e[k]
-        cell = _cell_with_area(table, segment, cell, k, pack(wanted_m, wanted_e))
-        tail_m, tail_e = unpack(table.tail[segment, cell + 1, k])
-        height_m, height_e = _height(land, table, segment, cell, k)
-        back = ratio(wanted_m - tail_m * wide.power(tail_e - wanted_e), wanted_e, height_m, height_e)
-        left, right = table.edges[cell], table.edges[cell + 1]
-        out.end[i] = max(min(max(right - back, left), right), start[i])
-        out.log_density[i] += wide.log(height_m, height_e) - wide.log(c.area_m[k], c.area_e[k])
+        area_m, area_e = c.area_m[k], c.area_e[k]
+        _, out.end[i], height_m, height_e = draw_end(land, table, segment, cell, start[i], k, area_m, area_e, u[i, 1])
+        out.log_density[i] += wide.log(height_m / area_m, height_e - area_e)
 
 
 def _blocks(count: int, entries_each: int) -> Iterator[slice]:
@@ -258,7 +268,7 @@ def consult(
         raise ValueError(f"segment must be 0..{law.max_shifts}, start of shape (K,) and u of shape (K, 2)")
     count = len(start)
     answers = Answers(np.empty(count), np.empty(count, dtype=np.int64), np.empty(count), np.empty(count))
-    scratch = _Choice(*np.empty((4, law.n_actions)))
+    scratch = Choice(*np.empty((4, law.n_actions)))
     for block in _blocks(count, law.n_actions + 8):
         checkpoint()
         part = Answers._make(column[block] for column in answers)

@@ -46,7 +46,7 @@ def pick(weights: Floats, u: Floats) -> Ints:
 
 
 @lean_kernel
-def _systematic(weights: Floats, u: float, ancestors: Ints) -> None:
+def fill_systematic(weights: Floats, u: float, ancestors: Ints) -> None:
     count, last = len(weights), pick_one(weights, math.inf)
     ancestor, reached = 0, weights[0]
     for i in range(count):
@@ -59,7 +59,7 @@ def _systematic(weights: Floats, u: float, ancestors: Ints) -> None:
 def systematic(weights: Floats, u: float) -> Ints:
     """Systematic resampling: child i copies the ancestor that holds the share ``(i + u) / K`` of the weight."""
     ancestors = np.empty(len(weights), dtype=np.int64)
-    _systematic(weights, u, ancestors)
+    fill_systematic(weights, u, ancestors)
     return ancestors
 
 
@@ -99,21 +99,30 @@ def bisected_power(weights: Floats, costs: Floats, power: float, target: float, 
     return 1.0 if step == 1.0 - power else power + step
 
 
+@helper
+def normalise(log_weights: Floats, top: float, weights: Floats) -> tuple[float, float]:
+    """Make weights add up to 1, given the largest log, and write them out. Return the log of their sum, and the ESS."""
+    total = squares = 0.0
+    for i in range(len(weights)):
+        weight = wide.plain_exp(log_weights[i] - top) if log_weights[i] - top > -NEGLIGIBLE else 0.0
+        weights[i] = weight
+        total, squares = wide.accumulate(total, weight), wide.accumulate(squares, weight * weight)
+    log_total = top + math.log(total)
+    for i in range(len(weights)):
+        log_weights[i] -= log_total
+        weights[i] /= total
+    return log_total, total * total / squares
+
+
 @lean_kernel
-def _reweight(log_weights: Floats, costs: Floats, step: float, out: Floats) -> tuple[float, float]:
+def _reweight(log_weights: Floats, costs: Floats, step: float, out: Floats, weights: Floats) -> tuple[float, float]:
     """Write the new log weights. Return the log of the factors' weighted mean, and the new ESS."""
     least, top = wide.least(costs), -math.inf
     for i in range(len(costs)):
         out[i] = log_weights[i] - step * (costs[i] - least)
         top = max(top, out[i])
-    total = squares = 0.0
-    for i in range(len(costs)):
-        weight = math.exp(out[i] - top)
-        total, squares = total + weight, squares + weight * weight
-    log_mean = top + math.log(total)
-    for i in range(len(costs)):
-        out[i] -= log_mean
-    return log_mean - step * least, total * total / squares
+    log_mean, ess = normalise(out, top, weights)
+    return log_mean - step * least, ess
 
 
 @dataclass
@@ -129,7 +138,7 @@ class Particles:
     def reweight(self, costs: Floats, step: float) -> None:
         """Multiply the weights by ``exp(-step * costs)``."""
         before, self.log_weights = self.log_weights, np.empty(len(costs))
-        log_mean_factor, self.ess = _reweight(before, costs, step, self.log_weights)
+        log_mean_factor, self.ess = _reweight(before, costs, step, self.log_weights, np.empty(len(costs)))
         self.log_normalizer += log_mean_factor
 
     def resample(self, u: float) -> None:

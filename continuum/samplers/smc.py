@@ -20,8 +20,18 @@ from numpy.typing import NDArray
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.proposals.guided import Guided
-from continuum.proposals.protocol import Proposal, checked_proposal, claim, is_learnt, overrides, parameters, prepared
+from continuum.proposals.protocol import (
+    METHODS,
+    Proposal,
+    checked_proposal,
+    claim,
+    is_learnt,
+    overrides,
+    parameters,
+    prepared,
+)
 from continuum.samplers._filter import Runs, run_together, runs_per_group, surviving_runs
+from continuum.samplers._guided_filter import run_compiled
 from continuum.samplers.base import allocate, checked_law
 from continuum.samplers.population import Population
 from finite.core import checks
@@ -81,6 +91,7 @@ class SMC:
     intensity: float = 2.0
     exact: ClassVar[bool] = False
     unbiased: ClassVar[bool] = True
+    takes_functions: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         checked_proposal(self.proposal)
@@ -214,10 +225,21 @@ class SMC:
         bound = (rho - 1) / (self.n_particles + rho - 1)
         return bound if bound < _EMPTY_BOUND else None
 
+    def _compiles(self, law: Gibbs, proposal: Any) -> bool:
+        """Whether all of a run is built in. The plain law stays on the general path, which its seeded draws follow."""
+        built_in = not (law.prior.is_plain or law.prior.has_penalty) and law.loss.is_piecewise
+        return built_in and self.resampling == "systematic" and not overrides(proposal, Guided, METHODS)
+
     def _runs(self, model: Any, size: int, rng: np.random.Generator) -> Iterator[Runs]:
         """``size`` runs that survive, in groups that share each call to the proposal where that is safe."""
         count, group = self.n_particles, runs_per_group(model.law, self.n_particles)
-        if size > 1 and not (self.qmc or overrides(self, SMC, ["feynman_kac"])) and claim(model.proposal, "batchable"):
+        law, is_ordinary = model.law, not (self.qmc or overrides(self, SMC, ["feynman_kac"]))
+        if is_ordinary and self._compiles(law, model.proposal):
+            table = model.proposal.table(law)
+            return surviving_runs(
+                lambda runs: run_compiled(law, table, runs, count, self.ess_threshold, rng), size, group
+            )
+        if is_ordinary and size > 1 and claim(model.proposal, "batchable"):
             resample = engine().resampler(self.resampling)
             return surviving_runs(
                 lambda runs: run_together(model.extender, runs, count, self.ess_threshold, resample, rng), size, group
