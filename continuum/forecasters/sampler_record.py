@@ -17,9 +17,10 @@ from continuum.samplers.resample_move import ResampleMove
 from continuum.samplers.smc import SMC
 from continuum.samplers.tempered import Tempered
 from continuum.samplers.thinning import Thinning
+from continuum.samplers.twisted import Twisted
 
 _SAMPLERS = (Exact, Rejection, Discretized, SMC, Tempered, ResampleMove, Metropolis, ParticleGibbs, Thinning)
-_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (*_SAMPLERS, Prior, Guided, FilterMove)}
+_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (*_SAMPLERS, Prior, Guided, Twisted, FilterMove)}
 _NESTED = ("proposal", "move")  # settings that are parts themselves, or None
 
 

@@ -20,7 +20,7 @@ from continuum.law import Gibbs
 from continuum.law.landscape import cells
 from continuum.proposals import guided_table
 from continuum.proposals.guided_table import Table
-from continuum.proposals.protocol import Move, Progress, parameters, piecewise_law
+from continuum.proposals.protocol import Move, Progress, checked_allowed, parameters, piecewise_law
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 
@@ -35,9 +35,11 @@ class _Trial(NamedTuple):
     variance: float  # of the paths' weights over their mean
 
 
-def _action_weights(law: Gibbs, previous: Ints | None, allowed: ArrayLike | None = None) -> Floats | None:
+def _action_weights(
+    law: Gibbs, start: Floats, previous: Ints | None, allowed: ArrayLike | None = None
+) -> Floats | None:
     """``(K, N)``: the weight of each action after ``previous``, which is -1 at first; None if all are 1."""
-    weights = None if allowed is None else np.asarray(allowed, dtype=np.float64)
+    weights = None if allowed is None else checked_allowed(law, start, allowed)
     if previous is None or law.prior.transitions is None:
         return weights
     after = np.where(previous[:, None] < 0, 1.0, law.prior.transitions[previous])
@@ -49,7 +51,8 @@ def _try_table(law: Gibbs, table: Table, rng: np.random.Generator) -> _Trial:
     edges = np.zeros((law.max_shifts + 2, _TRIAL_PATHS))
     log_weights, previous = np.zeros(_TRIAL_PATHS), None
     for segment in range(law.max_shifts + 1):
-        start, weights = edges[segment], _action_weights(law, previous)
+        start = edges[segment]
+        weights = _action_weights(law, start, previous)
         drawn = guided_table.consult(law, table, segment, start, rng.random((_TRIAL_PATHS, 2)), weights)
         log_weights -= law.segment_energies(drawn.actions, start, drawn.end) + drawn.log_density
         if weights is not None:
@@ -103,15 +106,8 @@ class Guided:
             table = guided_table.tabulate(law, edges)
         return table
 
-    def table(self, law: Gibbs) -> Table:
-        """The table of the nearest law that has one. Under built-in constraints, :class:`SMC` runs compiled on it.
-
-        Args:
-            law: The ideal law. The table is built on first use, and kept with it.
-
-        Returns:
-            The table, as ``guided_table`` describes it.
-        """
+    def _table(self, law: Gibbs) -> Table:
+        """The table of the nearest law that has one. It is built on first use, and kept with the law."""
         return law.cached(self, lambda: self._build(law.relaxed))
 
     def prepare(self, law: Gibbs) -> "Guided":
@@ -123,7 +119,7 @@ class Guided:
         Returns:
             This proposal.
         """
-        self.table(piecewise_law(law))
+        self._table(piecewise_law(law))
         return self
 
     def propose(
@@ -175,8 +171,8 @@ class Guided:
         Returns:
             Each particle's action, its end, and the log density of that pair, each ``(K,)``.
         """
-        weights = _action_weights(law, progress and progress.action, allowed)
-        drawn = guided_table.consult(law.relaxed, self.table(law), segment, start, u, weights)
+        weights = _action_weights(law, start, progress and progress.action, allowed)
+        drawn = guided_table.consult(law.relaxed, self._table(law), segment, start, u, weights)
         return drawn.actions, drawn.end, drawn.log_density
 
     def log_density(
@@ -203,8 +199,8 @@ class Guided:
         Returns:
             ``(K,)``, the log densities.
         """
-        weights = _action_weights(law, progress and progress.action, allowed)
-        return guided_table.log_density(law.relaxed, self.table(law), segment, start, actions, end, weights)
+        weights = _action_weights(law, start, progress and progress.action, allowed)
+        return guided_table.log_density(law.relaxed, self._table(law), segment, start, actions, end, weights)
 
     def log_lookahead(
         self,
@@ -226,8 +222,8 @@ class Guided:
         Returns:
             ``(K,)``, the log of that weight, up to a constant.
         """
-        weights = _action_weights(law, progress and progress.action, allowed)
-        log_mass = guided_table.consult(law.relaxed, self.table(law), segment, start, None, weights).log_mass
+        weights = _action_weights(law, start, progress and progress.action, allowed)
+        log_mass = guided_table.consult(law.relaxed, self._table(law), segment, start, None, weights).log_mass
         log_mass -= law.relaxed.floor_after(start)  # the least loss, which the table leaves out
         if progress is not None and progress.spent.size:  # the price of what was spent, which the relaxed law charges
             log_mass -= (progress.spent - start[:, None] * law.prior.budget_totals) @ law.tilts
@@ -247,3 +243,8 @@ class Guided:
         m = checks.whole("max_shifts", max_shifts)
         log_bound = math.lgamma(m + 1) + 2 * math.sqrt(0.4 * m) / self.resolution
         return math.exp(log_bound) if log_bound < 700 and (law is None or law.has_table) else math.inf
+
+
+def table_of(proposal: Guided, law: Gibbs) -> Table:
+    """The table that ``proposal`` follows under ``law``, for the filter that runs compiled on it."""
+    return proposal._table(law)

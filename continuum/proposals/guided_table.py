@@ -262,10 +262,9 @@ def consult(
     start = np.array(start, dtype=np.float64)
     uniforms = np.empty((0, 2)) if u is None else np.array(u, dtype=np.float64, order="C")
     shaped = start.ndim == 1 and (u is None or uniforms.shape == (len(start), 2))
-    if weights is not None and (factors.shape != (start.size, law.n_actions) or not (factors >= 0).all()):
-        raise ValueError(f"allowed must be booleans or weights of at least 0, of shape {start.size, law.n_actions}")
+    shaped = shaped and (weights is None or factors.shape == (len(start), law.n_actions))
     if not (shaped and 0 <= segment <= law.max_shifts):
-        raise ValueError(f"segment must be 0..{law.max_shifts}, start of shape (K,) and u of shape (K, 2)")
+        raise ValueError(f"segment must be 0..{law.max_shifts}, start of shape (K,), u (K, 2) and weights (K, N)")
     count = len(start)
     answers = Answers(np.empty(count), np.empty(count, dtype=np.int64), np.empty(count), np.empty(count))
     scratch = Choice(*np.empty((4, law.n_actions)))

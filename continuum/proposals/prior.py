@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
-from continuum.proposals.protocol import Move
+from continuum.proposals.protocol import Move, Progress, checked_allowed
 from finite.core.jit import Floats, Ints
 
 LOOKAHEADS = ("least", "mean", "one-action")
@@ -33,6 +34,12 @@ def _energies_after(law: Gibbs, start: Floats) -> Floats:
     return law.eta * (law.loss.integral([1.0]) - so_far) - law.floor_after(start)[:, None]
 
 
+def _log_tilt(weights: Floats, actions: Ints) -> Floats:
+    """``(K,)``: the log of each action's chance by these weights, over its uniform chance."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(weights[np.arange(len(actions)), actions] / weights.mean(axis=1))
+
+
 @dataclass(frozen=True)
 class Prior:
     """A uniform action, and the first of the remaining uniform shifts.
@@ -51,7 +58,15 @@ class Prior:
         if self.lookahead not in LOOKAHEADS:
             raise ValueError(f"lookahead must be one of {', '.join(LOOKAHEADS)}, got {self.lookahead!r}")
 
-    def propose(self, law: Gibbs, segment: int, start: Floats, rng: np.random.Generator) -> Move:
+    def propose(
+        self,
+        law: Gibbs,
+        segment: int,
+        start: Floats,
+        rng: np.random.Generator,
+        progress: Progress | None = None,
+        allowed: ArrayLike | None = None,
+    ) -> Move:
         """Draw one more segment for each of K particles.
 
         Args:
@@ -59,13 +74,26 @@ class Prior:
             segment: The segment's number, from 0 to m.
             start: ``(K,)``, where each particle's segment begins.
             rng: The only source of randomness.
+            progress: Not used.
+            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
 
         Returns:
             Each particle's action, its end, and the log density of that pair, each ``(K,)``.
         """
-        return self.from_uniforms(law, segment, start, rng.random((len(start), 2)))
+        u = rng.random((len(start), 2))
+        if allowed is None:  # a subclass's from_uniforms may not take it
+            return self.from_uniforms(law, segment, start, u)
+        return self.from_uniforms(law, segment, start, u, allowed=allowed)
 
-    def from_uniforms(self, law: Gibbs, segment: int, start: Floats, u: Floats) -> Move:
+    def from_uniforms(
+        self,
+        law: Gibbs,
+        segment: int,
+        start: Floats,
+        u: Floats,
+        progress: Progress | None = None,
+        allowed: ArrayLike | None = None,
+    ) -> Move:
         """As :meth:`propose`, but from the given uniform numbers.
 
         Args:
@@ -73,13 +101,30 @@ class Prior:
             segment: The segment's number, from 0 to m.
             start: ``(K,)``, where each particle's segment begins.
             u: ``(K, 2)`` numbers in [0, 1). Column 0 chooses the action, and column 1 the end.
+            progress: Not used.
+            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
 
         Returns:
             Each particle's action, its end, and the log density of that pair, each ``(K,)``.
         """
-        return law.prior.next_segment(segment, start, u)
+        actions, end, log_density = law.prior.next_segment(segment, start, u)
+        if allowed is None:
+            return actions, end, log_density
+        weights = checked_allowed(law, start, allowed)
+        reached = weights.cumsum(axis=1)
+        actions = np.count_nonzero(reached[:, :-1] <= u[:, :1] * reached[:, -1:], axis=1)
+        return actions, end, np.where(reached[:, -1] > 0, log_density + _log_tilt(weights, actions), np.inf)
 
-    def log_density(self, law: Gibbs, segment: int, start: Floats, actions: Ints, end: Floats) -> Floats:
+    def log_density(
+        self,
+        law: Gibbs,
+        segment: int,
+        start: Floats,
+        actions: Ints,
+        end: Floats,
+        progress: Progress | None = None,
+        allowed: ArrayLike | None = None,
+    ) -> Floats:
         """How likely :meth:`propose` is to draw the given segments.
 
         Args:
@@ -88,24 +133,41 @@ class Prior:
             start: ``(K,)``, where each particle's segment begins.
             actions: ``(K,)``, the segments' actions.
             end: ``(K,)``, their ends.
+            progress: Not used.
+            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
 
         Returns:
             ``(K,)``, the log densities.
         """
-        return law.prior.log_next_density(segment, start, end)
+        log_density = law.prior.log_next_density(segment, start, end)
+        return (
+            log_density if allowed is None else log_density + _log_tilt(checked_allowed(law, start, allowed), actions)
+        )
 
-    def log_lookahead(self, law: Gibbs, segment: int, start: Floats) -> Floats:
+    def log_lookahead(
+        self,
+        law: Gibbs,
+        segment: int,
+        start: Floats,
+        progress: Progress | None = None,
+        allowed: ArrayLike | None = None,
+    ) -> Floats:
         """Guess the weight of all the ways to finish from ``start``, by the rule that ``lookahead`` names.
 
         Args:
             law: The ideal law.
             segment: The segment's number, from 0 to m.
             start: ``(K,)``, where each particle's segment begins.
+            progress: Not used.
+            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
 
         Returns:
             ``(K,)``, the log of that weight, up to a constant.
         """
         least = law.prior.log_room(segment, start) - law.floor_after(start)
+        if allowed is not None:
+            with np.errstate(divide="ignore"):
+                least += np.log(checked_allowed(law, start, allowed).mean(axis=1))
         if self.lookahead == "least":
             return least
         energies = _energies_after(law, start)

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from continuum.law import Gibbs
 from continuum.model.draws import SamplingError
@@ -221,6 +221,14 @@ def checked_move(law: Gibbs, segment: int, start: Floats, move: Any) -> Move:
                     f"log_density={log_density[i]:.6g}"
                 )
     return actions.astype(np.int64), np.minimum(np.maximum(end, lowest), 1.0), log_density
+
+
+def checked_allowed(law: Gibbs, start: Floats, allowed: ArrayLike) -> Floats:
+    """``(K, N)``: the weights that the built-in proposals take as ``allowed``."""
+    weights, shape = np.ascontiguousarray(allowed, dtype=np.float64), (len(start), law.n_actions)
+    if weights.shape != shape or not 0 <= weights.min(initial=0) <= weights.max(initial=0) < np.inf:
+        raise ValueError(f"allowed must hold booleans or finite weights of at least 0, in the shape {shape}")
+    return weights
 
 
 def checked_state(segment: int, count: int, state: Any) -> NDArray[Any] | None:

@@ -26,9 +26,9 @@ _MARGIN = 1.0  # of energy, by which a reference draw must be better to count
 _FALSE_ALARM = 1e-3  # about, for one check of a sampler that is right
 
 
-def check_is_due(rounds: int) -> bool:
-    """True at 16 to 32 evenly spaced rounds in each doubling of the game, so that the checks cost little."""
-    return rounds % max(_LEAST_SPACING, 2 ** (rounds.bit_length() - 5)) == 0
+def check_is_due(rounds: int, last_checked: int) -> bool:
+    """Checks thin out as the game goes on, so that they cost little."""
+    return rounds - last_checked >= max(_LEAST_SPACING, last_checked / 20)
 
 
 def _reference(law: Gibbs) -> tuple[Floats, Floats]:

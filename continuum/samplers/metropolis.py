@@ -46,6 +46,7 @@ class _Chain:
     move_acceptance: float = 0.0
     autocorrelation: float = 0.0
     rounds: int = 0
+    last_checked: int = 0  # the round in which it was last compared with fresh draws
 
 
 def _sharpness(law: Gibbs) -> float:
@@ -163,8 +164,9 @@ class Metropolis:
         check_fit("state", chain.shifts, chain.actions, checked_law(law))
         mover = Mover(law, seeds(generator(rng), 1), self.move)
         [moved], traces = self._follow(chain.shifts, chain.actions, chain.sharpness, law, mover)
-        moved.rounds = chain.rounds + 1
-        if check_is_due(moved.rounds):
+        moved.rounds, moved.last_checked = chain.rounds + 1, chain.last_checked
+        if check_is_due(moved.rounds, moved.last_checked):
+            moved.last_checked = moved.rounds
             warn_if_behind("Metropolis", law, traces.min(), traces.size / _SWEEPS_PER_DRAW)
         return vars(moved)
 

@@ -56,6 +56,7 @@ class _Population(Particles):
     move_acceptance: float  # at the last move
     dead_runs: int = 0  # at the cold start
     rounds: int = 0
+    last_checked: int = 0  # the round in which it was last compared with fresh draws
 
     def move(self, law: Gibbs, n_sweeps: int, move: MoveFunction | None, rng: np.random.Generator) -> None:
         self.shifts = self.shifts.copy()  # the caller's state holds the old arrays
@@ -225,7 +226,8 @@ class ResampleMove:
             plan = None if self.ladder is None else _Plan(self.ladder, move_at_once=False)
         self._round(population, law, loss, plan, random)
         population.rounds += 1
-        if check_is_due(population.rounds):
+        if not population.rounds_unmoved and check_is_due(population.rounds, population.last_checked):
+            population.last_checked = population.rounds
             least = _paths.energies(law.landscape, population.shifts, population.actions).min()
             warn_if_behind("ResampleMove", law, least, population.ess / _PARTICLES_PER_DRAW)
         return _packed(population, *pilots)

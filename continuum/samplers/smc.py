@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
-from continuum.proposals.guided import Guided
+from continuum.proposals.guided import Guided, table_of
 from continuum.proposals.protocol import (
     METHODS,
     Proposal,
@@ -235,7 +235,7 @@ class SMC:
         count, group = self.n_particles, runs_per_group(model.law, self.n_particles)
         law, is_ordinary = model.law, not (self.qmc or overrides(self, SMC, ["feynman_kac"]))
         if is_ordinary and self._compiles(law, model.proposal):
-            table = model.proposal.table(law)
+            table = table_of(model.proposal, law)
             return surviving_runs(
                 lambda runs: run_compiled(law, table, runs, count, self.ess_threshold, rng), size, group
             )

@@ -14,8 +14,10 @@ import experiments
 import finite
 from continuum import Draws, Exact, Gibbs, Metropolis, PiecewiseConstant, Replayed, ResampleMove
 from continuum.model.running import RunningLoss
+from continuum.samplers.filter_move import FilterMove
 from continuum.samplers.moves import Mover
 from continuum.samplers.replay import pick_from_each, replay
+from continuum.samplers.smc import LaggingWarning
 
 import quadrature
 from oracles import LEVEL
@@ -122,9 +124,39 @@ def test_resample_move_has_the_ideal_regret_on_24_pieces_and_works_no_harder_lat
 def test_the_estimate_of_w_falls_short_when_a_late_change_is_missed():
     problem = experiments.problem("late-change")
     law = problem.law()
-    draws = Replayed(ResampleMove(16), problem.losses).sample(law, 3, rng=0)
+    with pytest.warns(LaggingWarning, match="FilterMove"):
+        draws = Replayed(ResampleMove(16), problem.losses).sample(law, 3, rng=0)
     assert np.median(draws.log_normalizers) < law.log_normalizer - 5
     assert np.median(law.loss.of(draws)) > law.expected_loss(law.loss) + 10
+
+
+@pytest.mark.filterwarnings("error::continuum.DegeneracyWarning")
+@pytest.mark.parametrize("sampler", [ResampleMove(16, move=FilterMove()), Metropolis(1, FilterMove())])
+def test_the_filter_move_follows_a_late_change(sampler):
+    law = experiments.problem("late-change").law()
+    losses = [25 * loss for loss in experiments.problem("late-change", rounds=40).losses]
+    draws = Replayed(sampler, losses).sample(law, 2, rng=0)
+    assert (draws.at([0.6]) == 2).all()
+
+
+@pytest.mark.parametrize("ladder", [[0.5, 1], "pilot"])
+def test_a_ladder_makes_resample_move_unbiased(ladder):
+    law, sampler = Gibbs(LOSS, 2, 16), ResampleMove(6, ess_threshold=0.8, ladder=ladder)
+    assert sampler.unbiased and not ResampleMove().unbiased
+    draws = Replayed(sampler, [LOSS / 3] * 3, [3, 8, 14, 16]).sample(law, 300, rng=0)
+    ratios = np.exp(draws.log_normalizers - law.log_normalizer)
+    assert abs(ratios.mean() - 1) < 4 * stats.sem(ratios) < 0.4
+
+
+def test_a_pilot_is_needed_in_the_state_and_only_there():
+    law = Gibbs(LOSS, 2, 1)
+    with pytest.raises(ValueError, match="ladder='pilot'"):
+        ResampleMove(4, ladder="pilot").advance(ResampleMove(4).init(law, 0), law, LOSS, 0)
+
+
+def test_too_many_replays_are_refused():
+    with pytest.raises(ValueError, match="10,000,000,000 replays"):
+        Replayed(Metropolis()).sample(Gibbs(LOSS, 2, 1), 10**10)
 
 
 def test_resample_move_seldom_merges_a_loss_with_many_breaks():

@@ -2,9 +2,12 @@
 
 import functools
 import math
+import operator
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sample_proposals import Plain, Restless, RestlessInBatches
 from scipy import stats
 from scipy.stats import qmc
@@ -16,6 +19,7 @@ from continuum import (
     Coherence,
     Draws,
     Escalation,
+    Exact,
     FunctionLoss,
     Gibbs,
     Guided,
@@ -34,6 +38,7 @@ from continuum import (
 )  # fmt: skip
 from continuum.samplers.filter_move import FilterMove
 
+import constrained
 import oracles
 from oracles import LEVEL
 from quadrature import LOSS, path_losses, random_loss
@@ -123,6 +128,33 @@ def test_guided_follows_the_table_of_the_constraint(constraint, m, eta):
     assert not draws.diagnostics["dead_runs"].any() and ratios.std() < 0.3
     assert abs(ratios.mean() - 1) < 4 * stats.sem(ratios)
     assert ratios.max() < Guided().weight_bound(3, m, law)
+
+
+class Uncompiled(Guided):
+    batchable = True
+
+    def propose(self, law, segment, start, rng, progress):
+        return super().propose(law, segment, start, rng, progress)
+
+
+@pytest.mark.parametrize("name", ["table", "compiled"])
+def test_the_compiled_filter_is_the_general_one(name):
+    law = Gibbs(random_loss(0, 20, 3), 8, 40, constraint=CONSTRAINTS[name])
+    ours, general = (SMC(proposal, 8).sample(law, 1500, rng=0) for proposal in (Guided(0.5), Uncompiled(0.5)))
+    assert (ours.shifts != general.shifts).any()
+    for feature in (lambda d: d.log_normalizers, lambda d: d.diagnostics["ess"][:, 5], law.loss.of):
+        assert stats.ks_2samp(feature(ours), feature(general)).pvalue > LEVEL
+    deaths = [draws.diagnostics["dead_runs"] for draws in (ours, general)]
+    assert abs(deaths[0].mean() - deaths[1].mean()) <= 6 * stats.sem(deaths[1])
+
+
+def test_the_guided_filter_agrees_with_rejection_at_16_shifts():
+    law = Gibbs(random_loss(0, 48, 6), 16, 128, constraint=MinLength(0.5 / 16) & Budget(3.2))
+    exact, draws = Exact().sample(law, 300, rng=0), SMC(n_particles=256, ess_threshold=0.8).sample(law, 300, rng=0)
+    ratios = np.exp(draws.log_normalizers - exact.diagnostics["log_normalizer"])
+    assert abs(ratios.mean() - 1) < 4 * math.hypot(stats.sem(ratios), exact.diagnostics["log_normalizer_error"])
+    for feature in law.loss.of, Draws.count_shifts:
+        assert stats.ttest_ind(feature(exact), feature(draws)).pvalue > LEVEL
 
 
 def test_the_proved_bound_is_withdrawn_where_its_proof_fails():
@@ -228,6 +260,30 @@ def test_starts_are_legal_where_the_prior_never_draws_one(constraint):
     assert np.isinf(law.log_weight(law.prior.sample(1000, np.random.default_rng(0)))).all()
     for sampler in Tempered(16, 1), Metropolis(2), Replayed(ResampleMove(16)), ParticleGibbs(Prior(), 2, burn_in=1):
         assert np.isfinite(law.log_weight(sampler.sample(law, 1, rng=0))).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*rounding")
+@settings(max_examples=25)
+@given(st.integers(0, 999), st.integers(1, 4), st.integers(0, 5), st.sampled_from([0, 5, 3000]))
+def test_no_draw_is_illegal_under_random_joins(seed, n, m, eta):
+    rng = np.random.default_rng(seed)
+    allowed = rng.random((3, n)) < 0.7
+    allowed[:, 0] = True
+    parts = [
+        Transitions(rng.random((n, n)) * (rng.random((n, n)) < 0.6)),
+        Available([0, 0.3, 0.6, 1], allowed),
+        MinLength(rng.uniform(0, 0.6)),
+        Budget(rng.uniform(1.1, n + 0.1)),
+        SegmentPenalty(run_cost),
+    ]
+    constraint = functools.reduce(operator.and_, [parts[i] for i in rng.permutation(5)[: rng.integers(1, 6)]])
+    law = Gibbs(random_loss(seed, 4, n), m, eta, constraint=constraint)
+    draws = Metropolis(1).sample(law, 3, rng)
+    found = [draws, FilterMove()(law, draws, rng), Tempered(8, 1).sample(law, 1, rng)]
+    if eta < 100:  # on a sharp law, the relaxed law may have no legal draw to offer
+        found += SMC(n_particles=32).populations(law, 2, rng)
+    for some in found:
+        assert (constrained.weights(law, some) > 0).all()
 
 
 def test_the_backward_samplers_of_particles_honour_a_table_and_refuse_the_rest():

@@ -97,6 +97,51 @@ def test_tempered_populations_are_the_runs_that_sample_picks_from():
     assert abs(np.mean(means) - law.expected_loss(OTHER)) < 4 * stats.sem(means) < 2 * stats.sem(OTHER.of(draws))
 
 
+@pytest.mark.parametrize("ladder", [(0.1, 0.4, 1), "pilot"])
+def test_a_ladder_makes_tempering_unbiased(ladder):
+    law = Gibbs(LOSS, 2, 30)
+
+    def error(sampler):
+        ratios = np.exp(sampler.sample(law, 3000, rng=0).log_normalizers - law.log_normalizer)
+        return abs(ratios.mean() - 1) / stats.sem(ratios)
+
+    assert Tempered(ladder=ladder).unbiased and not Tempered().unbiased
+    assert error(Tempered(4, ladder=ladder)) < 4 < error(Tempered(4))
+    assert len(set(Tempered(16, ladder=ladder).sample(law, 20, rng=1).diagnostics["stages"])) == 1
+
+
+def independence_move(law, draws, rng):
+    fresh = law.prior.sample(len(draws), rng)
+    accept = np.log(rng.random(len(draws))) < law.log_weight(fresh) - law.log_weight(draws)
+    draws.shifts[accept], draws.actions[accept] = fresh.shifts[accept], fresh.actions[accept]
+    return draws
+
+
+def test_samplers_use_a_move_that_is_plugged_in():
+    law = Gibbs(LOSS, 2, 6)
+    assert quadrature.fit(Metropolis(20, independence_move).sample(law, 3000, rng=0), law) > LEVEL
+    assert quadrature.fit(Metropolis(20, lambda law, draws, rng: draws).sample(law, 3000, rng=0), law) < LEVEL
+    rates = []
+    Tempered(8, 1, move=lambda law, draws, rng: rates.append(law.eta) or draws, ladder=[0.5, 1]).sample(law, rng=0)
+    assert rates == [3, 6]
+    assert Tempered(8, move=move).sample(law, rng=0).diagnostics["move_acceptance"] > 0.5
+
+
+@pytest.mark.parametrize(
+    "settings, message",
+    [
+        ({"move": 3}, "move must be a function"),
+        ({"move": lambda law, draws: draws}, "move must be a function"),
+        ({"move": lambda law, draws, rng: None}, "the move <lambda> must return continuum.Draws"),
+        ({"move": lambda law, draws, rng: draws[:1]}, r"shifts of shape \(4, 2\)"),
+        *(({"ladder": bad}, "ladder") for bad in ("auto", [], [0.5], [0.6, 0.5, 1], [-1, 1], [np.nan, 1])),
+    ],
+)
+def test_a_bad_move_or_ladder_is_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        Tempered(4, **settings).sample(Gibbs(LOSS, 2, 5), rng=0)
+
+
 @pytest.mark.parametrize("m, n_actions, eta", [(100, 3, 60), (4, 100, 60), (1, 3, 1e6)])
 def test_tempering_reaches_large_laws(m, n_actions, eta):
     law = Gibbs(random_loss(1, 6, n_actions), m, eta)
