@@ -128,6 +128,8 @@ class Collected(NamedTuple):
     #: Single draws from copies of the law that had no tables yet.
     firsts: list[Costed]
     singles: list[Draws]
+    #: The number of batches if each had a training of its own, and otherwise 0.
+    trainings: int = 0
 
 
 def _costed(sampler: Any, law: Gibbs, size: int, rng: np.random.Generator) -> Costed:
@@ -142,7 +144,7 @@ def _even_parts(size: int, count: int) -> list[int]:
 
 
 def collect(sampler: Any, law: Gibbs, size: int, singles: int, trainings: int, rng: np.random.Generator) -> Collected:
-    """``size`` draws in a few batches, after one untimed draw that compiles kernels and builds the law's tables.
+    """``size`` draws in a few batches, after untimed draws that compile kernels and build the law's tables.
 
     A sampler that learns makes each of ``trainings`` batches on a new copy of the law, with its training on the clock.
     """
@@ -151,6 +153,7 @@ def collect(sampler: Any, law: Gibbs, size: int, singles: int, trainings: int, r
         kept = [warm_up] if size > 2 else []
         batches = [_costed(sampler, law, part, rng) for part in _even_parts(size - len(kept), _BATCHES)]
         return Collected(kept + batches, batches, [])
+    batch(sampler, law, 2, np.random.default_rng(0))  # a batch may run other kernels than one draw
     parts = _even_parts(size, trainings if learns(sampler) else _BATCHES)
     laws = [law.replace() if learns(sampler) else law for _ in parts]
     batches = [_costed(sampler, own_law, part, rng) for own_law, part in zip(laws, parts)]
@@ -160,4 +163,4 @@ def collect(sampler: Any, law: Gibbs, size: int, singles: int, trainings: int, r
     firsts: list[Costed] = []
     while len(firsts) < 2 or (len(firsts) < _BATCHES and sum(first.seconds for first in firsts) < _PATIENCE):
         firsts.append(_costed(sampler, law.replace(), 1, random))
-    return Collected(batches, firsts, single_ones)
+    return Collected(batches, firsts, single_ones, len(batches) * learns(sampler))

@@ -174,10 +174,10 @@ def _with_own_law(
     report: SamplerReport, draws: Draws, law: Gibbs, own: Any, rng: np.random.Generator, risk: float
 ) -> SamplerReport:
     """``report``, with one more against the law that the sampler aims at by design."""
-    if hasattr(own, "prior"):
-        return replace(report, own_law=judge(draws, own, exact_reference(own, len(draws), rng), rng, risk))
-    if hasattr(own, "grid"):
+    if hasattr(own, "uniforms") and hasattr(own, "grid"):
         return replace(report, own_law=judge(draws, law, Reference("table", own, True), rng, risk))
+    if hasattr(own, "uniforms") and hasattr(own, "prior"):
+        return replace(report, own_law=judge(draws, own, exact_reference(own, len(draws), rng), rng, risk))
     if callable(getattr(own, "marginals", None)):
         return replace(report, own_law=_against_marginals(draws, own, law))
     return replace(report, notes=(*report.notes, "its own law has no marginals(points), so it could not be checked"))

@@ -6,7 +6,7 @@ draws, but it can be bracketed. The draws themselves give a lower bound, and a f
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -140,86 +140,81 @@ def _why_no_claim(sampler: Any, draws: Sequence[Draws]) -> str | None:
     return None
 
 
-def _why_no_bound(known: Reference, report: SamplerReport, runs: list[Any], from_marginals: float) -> str | None:
-    """Why a claimed upper bound must be withheld, or None. ``runs``: log W_hat of the batch, and of any singles."""
+def _upper_bound(
+    collected: Collected, known: Reference, report: SamplerReport, mean: Averager, from_marginals: float
+) -> dict[str, Any]:
+    """The fields ``tv_upper`` and ``tv_at_most`` for a sampler that claims to be unbiased, or why they are withheld."""
     if any(test.name == LEGALITY for test in report.tests):
-        return "some draws are illegal, so the weights cannot be right"
+        return {"withheld": "some draws are illegal, so the weights cannot be right"}
     if known.log_normalizer is None:
-        return known.normalizer_note
+        return {"withheld": known.normalizer_note}
+    runs = [_sources.log_estimates(part.draws) for part in collected.batches]
+    groups = [np.concatenate(runs)]
+    if collected.singles:
+        groups.append(np.concatenate([_sources.log_estimates(one) for one in collected.singles]))
     lower = [max((report.batch or report).tv_certified, from_marginals), (report.singles or report).tv_certified]
-    for lead, own_runs, own_lower in zip(("", "in single draws, "), runs, lower):
-        if reason := reason_to_doubt(own_runs, known.log_normalizer, 0.0 if report.ok else own_lower):
-            return lead + reason
-    return None
-
-
-def _costs(collected: Collected) -> dict[str, Any]:
-    """The fields for times and evaluations. How many first draws there are depends on the clock, but there are two."""
+    for lead, group, at_least in zip(("", "in single draws, "), groups, lower):
+        if reason := reason_to_doubt(group, known.log_normalizer, 0.0 if report.ok else at_least):
+            return {"withheld": lead + reason}
+    if collected.trainings:
+        groups[:1] = runs
     return {
-        "seconds_per_draw": _errors.mean_of_known([part.seconds for part in collected.batches]),
-        "seconds_first_draw": _errors.mean_of_known([part.seconds for part in collected.firsts]),
-        "evaluations": _errors.mean_evaluations(collected.batches),
-        "evaluations_first_draw": _errors.mean_evaluations(collected.firsts[:2]),
+        "tv_upper": _errors.mean_shortfall(runs, mean, known.log_normalizer),
+        "tv_at_most": max(distance_at_most(groups, known), report.tv_certified),
     }
 
 
+def _notes_on(fields: dict[str, Any], collected: Collected, known: Reference) -> Iterator[str]:
+    if "log_normalizers" in fields and known.log_normalizer and known.normalizer_note:
+        yield known.normalizer_note
+    if "tv_at_most" in fields and collected.trainings:
+        median = ", and so for the median training" * (collected.trainings >= 5)
+        yield f"tv_at_most holds for the worst of {collected.trainings} trainings{median}; a rare one may be worse"
+    if collected.firsts and not (fields["seconds_per_draw"] and fields["seconds_first_draw"]):
+        yield "a time is withheld, since other threads of this process were at work meanwhile"
+    if left_out := [name for name in ("tv_lower", "tv_floor", "loss_error") if fields[name] is None]:
+        yield f"left out, for want of a table or of enough exact draws: {', '.join(left_out)}"
+
+
 def _measured(
-    collected: Collected,
-    sampler: Any,
-    law: Gibbs,
-    known: Reference,
-    loss: Any,
-    points: Any,
-    rng: np.random.Generator,
+    collected: Collected, sampler: Any, law: Gibbs, known: Reference, loss: Loss, points: Any, rng: np.random.Generator
 ) -> Measurement:
     batches = [part.draws for part in collected.batches]
-    draws, was_drawn_here = stacked(batches), bool(collected.firsts)
-    trainings = len(batches) if was_drawn_here and _sources.learns(sampler) else 0
-    mean: Averager = _errors.mean_of_means if trainings else _errors.pooled_mean
+    draws = stacked(batches)
+    mean: Averager = _errors.mean_of_means if collected.trainings else _errors.pooled_mean
     report = judge_sampler(draws, collected.singles, law, known, sampler, rng)
-    lower, floor = _errors.marginal_distances(batches, bool(trainings), known, points, rng)
-    fields = _costs(collected) | {"tv_lower": lower, "tv_floor": floor, "ess": _errors.least_ess(batches, mean)}
-    fields |= dict.fromkeys(["tv_upper", "log_normalizer_error", "log_normalizer_variance"])
-    fields["loss_error"] = _errors.loss_error(batches, mean, known, loss)
-    notes = [*report.notes, *_sources.notes_on_replays(sampler)]
-
-    withheld = _why_no_claim(sampler, [*batches, *collected.singles])
+    lower, floor = _errors.marginal_distances(batches, bool(collected.trainings), known, points, rng)
+    fields: dict[str, Any] = dict.fromkeys(ESTIMATES) | {
+        "tv_lower": lower,
+        "tv_floor": floor,
+        "loss_error": _errors.loss_error(batches, mean, known, loss),
+        "ess": _errors.least_ess(batches, mean),
+        "seconds_per_draw": _errors.mean_of_known([part.seconds for part in collected.batches]),
+        "seconds_first_draw": _errors.mean_of_known([part.seconds for part in collected.firsts]),
+        "evaluations": _errors.mean_evaluations(collected.batches),
+        "evaluations_first_draw": _errors.mean_evaluations(collected.firsts[:2]),  # the rest depend on the clock
+        "withheld": _why_no_claim(sampler, [*batches, *collected.singles]),
+    }
     if all(part.log_normalizers is not None for part in batches):
         known = with_normalizer(known, law, len(draws), rng)
-        runs = [_sources.log_estimates(part) for part in batches]
-        fields |= _errors.normalizer_errors(runs, mean, known.log_normalizer)
-        notes += [known.normalizer_note] if known.normalizer_note and known.log_normalizer else []
-    if not withheld:
-        of_singles = [np.concatenate([*map(_sources.log_estimates, collected.singles)])] if collected.singles else []
+        fields |= _errors.normalizer_errors([*map(_sources.log_estimates, batches)], mean, known.log_normalizer)
+    if not fields["withheld"]:
         beyond_noise = lower.value - floor.value - 4 * math.hypot(lower.stderr, floor.stderr) if lower and floor else 0
-        withheld = _why_no_bound(known, report, [np.concatenate(runs), *of_singles], beyond_noise)
-    if not withheld and known.log_normalizer:
-        groups = [*(runs if trainings else [np.concatenate(runs)]), *of_singles]
-        fields["tv_upper"] = _errors.mean_shortfall(runs, mean, known.log_normalizer)
-        fields["tv_at_most"] = max(distance_at_most(groups, known), report.tv_certified)
-        if trainings:
-            median = ", and so for the median training" * (trainings >= 5)
-            notes.append(f"tv_at_most holds for the worst of {trainings} trainings{median}; a rare one may be worse")
-
-    if left_out := [name for name in ("tv_lower", "tv_floor", "loss_error") if fields[name] is None]:
-        notes.append(f"left out, for want of a table or of enough exact draws: {', '.join(left_out)}")
-    if was_drawn_here and not (fields["seconds_per_draw"] and fields["seconds_first_draw"]):
-        notes.append("a time is withheld, since other threads of this process were at work meanwhile")
+        fields |= _upper_bound(collected, known, report, mean, beyond_noise)
     return Measurement(
         size=len(draws),
         p_value=report.p_value,
         tv_certified=report.tv_certified,
         problems=report.problems,
-        withheld=withheld,
         diagnostics=_errors.mean_diagnostics(batches),
         own_law_p_value=report.own_law and report.own_law.p_value,
-        notes=tuple(notes),
+        notes=(*report.notes, *_sources.notes_on_replays(sampler), *_notes_on(fields, collected, known)),
         singles=len(collected.singles),
         batch_p_value=(report.batch or report).p_value,
         single_p_value=report.singles and report.singles.p_value,
         route=known.route,
         log_normalizer=known.log_normalizer,
-        trainings=trainings,
+        trainings=collected.trainings,
         **fields,
     )
 
