@@ -1,6 +1,6 @@
-"""Measure the figures of docs/checking.md, with more runs than the test suite can afford.
+"""Measure the figures of docs/theory/checking.md, with more runs than the test suite can afford.
 
-python tests/calibration.py power|false-alarms|distance [RUNS]
+python tests/calibration.py power|false-alarms|distance|upper-limit|no-table|moves [RUNS]
 """
 
 import sys
@@ -9,8 +9,10 @@ import numpy as np
 
 import continuum
 import experiments
-from continuum.measurement import flaws
+from continuum.measurement import Reference, flaws
 from continuum.measurement.check import built_in_laws
+
+from sample_moves import metropolis, scale, walk
 
 SIZE = 2000
 
@@ -26,7 +28,7 @@ def best_possible_power(flaw, law):
     def sums(sampler):
         draws = sampler.sample(law, 200_000, rng)
         if isinstance(flaw, flaws.WrongRate):
-            wrong = continuum.Gibbs(law.loss, law.max_shifts, law.eta * (1 + flaw.amount))
+            wrong = law.replace(eta=law.eta * (1 + flaw.amount))
             log_ratios = wrong.log_prob(draws) - law.log_prob(draws)
         else:
             log_ratios = np.logaddexp(np.log1p(-flaw.amount), np.log(flaw.amount) - law.log_prob(draws))
@@ -45,7 +47,13 @@ def power(runs=20):
             print(line, reports[0].problems[:2], flush=True)
 
 
-def false_alarms(runs=100):
+def tally(reports):
+    p_values = np.array([(report.own_law or report).p_value for report in reports])
+    counts = ", ".join(f"{np.count_nonzero(p_values <= level)} at {level:.0%}" for level in (0.01, 0.05, 0.2))
+    return f"{len(p_values)} runs: {counts}"
+
+
+def false_alarms(runs=50):
     everywhere = laws()
     cases = {name: (continuum.Exact(), law) for name, law in everywhere.items()}
     cases["Discretized on the flights, against its own law"] = (continuum.Discretized(365**-0.5), everywhere["flights"])
@@ -53,9 +61,7 @@ def false_alarms(runs=100):
         for size, count in ((SIZE, runs), (100, 4 * runs)):
             seeds = (np.random.default_rng([case, size, run]) for run in range(count))
             reports = (continuum.check_sampler(sampler, law, size, rng) for rng in seeds)
-            p_values = np.array([(report.own_law or report).p_value for report in reports])
-            counts = ", ".join(f"{np.count_nonzero(p_values <= level)} at {level:.0%}" for level in (0.01, 0.05, 0.2))
-            print(f"{name}, {size} draws, {count} runs: {counts}", flush=True)
+            print(f"{name}, {size} draws, {tally(reports)}", flush=True)
 
 
 def at_distance(make, law, distance):
@@ -66,7 +72,7 @@ def at_distance(make, law, distance):
     return make(amount), make(amount).distance(law, 400_000)
 
 
-def distance(runs=10):
+def distance(runs=4):
     for name, law in laws().items():
         for make in (flaws.WrongRate, flaws.SomeFromPrior):
             flaw, truth = at_distance(make, law, 0.1)
@@ -79,5 +85,95 @@ def distance(runs=10):
             )
 
 
+class Defensive:
+    """Importance sampling with one particle from a mixture of the law and its prior. Its distance is known."""
+
+    unbiased = True
+
+    def __init__(self, share):
+        self.flaw = flaws.SomeFromPrior(share)
+
+    def sample(self, law, size, rng):
+        draws, share = self.flaw.sample(law, size, rng), self.flaw.amount
+        errors = -np.logaddexp(np.log1p(-share), np.log(share) - law.log_prob(draws))
+        return continuum.Draws(draws.shifts, draws.actions, law.log_normalizer + errors)
+
+
+def upper_limit(runs=100):
+    law = built_in_laws()["sharp"]
+    for share, size in ((0.004, 200), (0.1, 20), (0.1, 1000)):
+        sampler = Defensive(share)
+        truth = sampler.flaw.distance(law)
+        found = [continuum.measure(sampler, law, size, rng=seed, singles=0) for seed in range(runs)]
+        limits = np.array([each.tv_at_most for each in found if not each.withheld])
+        normal = np.array([each.tv_upper.value + 2 * each.tv_upper.stderr for each in found if not each.withheld])
+        print(
+            f"true {truth:.4f}, {size} draws, {len(limits)} limits: mean {limits.mean():.4f}, too low in "
+            f"{np.sum(limits < truth)}; tv_upper plus two standard errors is too low in {np.sum(normal < truth)}",
+            flush=True,
+        )
+
+
+def laws_with_no_table():
+    """The moderate law under three constraints, each beside the same constraint with its number 10% off."""
+    law = built_in_laws()["moderate"]
+
+    def per_change(cost):
+        return continuum.SegmentPenalty(lambda previous, actions, start, end: cost * (previous >= 0))
+
+    pairs = {
+        "least length": (continuum.MinLength(0.1), continuum.MinLength(0.11)),
+        "budget": (continuum.Budget(1.2, [0, 1, 2, 3]), continuum.Budget(1.08, [0, 1, 2, 3])),
+        "penalty": (per_change(2.0), per_change(1.8)),
+    }
+    return {name: [law.replace(constraint=constraint) for constraint in pair] for name, pair in pairs.items()}
+
+
+def check_by(route, source, law, size, seed):
+    """``source`` is a sampler and its law. Trusted draws are as many as those under test."""
+    rng = np.random.default_rng(seed)
+    draws = source[0].sample(source[1], size, rng)
+    reference = Reference("moves", law, False) if route == "moves" else None
+    if route == "reference":
+        reference = continuum.Exact().sample(law, size, rng)
+    report = continuum.check_sampler(draws, law, rng=rng, reference=reference)
+    assert report.route == route
+    return report
+
+
+def no_table(runs=5):
+    pairs = list(laws_with_no_table().values())
+    for number, route in enumerate(("rejection", "reference", "moves")):
+        for flaw, sampler, which in (
+            ("eta 10% too high", flaws.WrongRate(0.1), 0),
+            ("eta 30% too high", flaws.WrongRate(0.3), 0),
+            ("3% ignore the loss", flaws.SomeFromPrior(0.03), 0),
+            ("constraint 10% off", continuum.Exact(), 1),
+        ):
+            flagged = [
+                sum(not check_by(route, (sampler, pair[which]), pair[0], SIZE, seed).ok for seed in range(runs))
+                for pair in pairs
+            ]
+            print(f"{route}, {flaw}: flagged in {flagged} of {runs} on each law", flush=True)
+        right = [(continuum.Exact(), pair[0]) for pair in pairs] * (20 * runs)
+        reports = (check_by(route, source, source[1], 200, [number, run]) for run, source in enumerate(right))
+        print(f"{route}, exact, 200 draws, {tally(reports)}", flush=True)
+
+
+def moves(runs=10):
+    for name, move in {
+        "no Jacobian": metropolis(scale(jacobian=False)),
+        "a drift of 4% of the step": metropolis(walk(drift=0.002)),
+        "a rate 20% too high": metropolis(walk(), rate=1.2),
+    }.items():
+        flagged = sum(not continuum.check_move(move, rng=seed).ok for seed in range(runs))
+        print(f"{name}: flagged in {flagged} of {runs}", flush=True)
+    law, right = built_in_laws()["moderate"], [metropolis(scale(jacobian=True)), continuum.move] * (15 * runs)
+    print(
+        "right moves, 200 draws,", tally(continuum.check_move(move, law, 200, seed) for seed, move in enumerate(right))
+    )
+
+
 if __name__ == "__main__":
-    {"power": power, "false-alarms": false_alarms, "distance": distance}[sys.argv[1]](*map(int, sys.argv[2:]))
+    jobs = {job.__name__: job for job in (power, false_alarms, distance, upper_limit, no_table, moves)}
+    jobs[sys.argv[1].replace("-", "_")](*map(int, sys.argv[2:]))

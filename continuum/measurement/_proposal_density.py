@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
 from finite.core.jit import Floats, Ints
@@ -21,9 +21,10 @@ _MISMATCH = "the density does not match the draws"
 _ATOMS = "the ends have no density"
 _SIGMAS = 5.5
 _WIDE_GAP = 40  # draws that a gap should have held
+_MARGIN = 10  # of those, at each of its edges
 _LEAST_MASS = 5e-4  # of the law, in such a gap
-_GREAT_MASS = 0.02  # of the law, in any gap
-_FEWEST_EFFECTIVE = 100  # segments of the law, for any mass to be believed
+_GREAT_MASS, _GREAT_WIDTH = 0.02, 0.005  # of the law and of [0, 1], in a gap that is a hole whatever the density
+_FEWEST_EFFECTIVE, _FEWEST_IN_GAP = 100, 5  # effective sample sizes, in all and in a gap, for its mass to be believed
 
 
 class Fault(NamedTuple):
@@ -42,12 +43,14 @@ class Target(NamedTuple):
     def is_reliable(self) -> bool:
         return bool(0 < _FEWEST_EFFECTIVE * np.sum(self.weights**2) < 1)
 
-    def masses(self, action: int, edges: Floats) -> Floats:
-        """The law's mass for ``action`` in each gap between ``edges``; 0 where it rests on too few segments."""
-        mine = self.actions == action
-        gaps = np.searchsorted(edges[1:-1], self.ends[mine])
-        masses, squares = (np.bincount(gaps, self.weights[mine] ** power, len(edges) - 1) for power in (1, 2))
-        return np.where(self.is_reliable & (masses**2 > 2.5 * squares), masses, 0.0)
+    def masses(self, action: int, low: ArrayLike, high: ArrayLike) -> Floats:
+        """The law's mass for ``action`` with an end between ``low`` and ``high``; 0 where it rests on too little."""
+        mine = np.flatnonzero(self.actions == action)
+        mine = mine[np.argsort(self.ends[mine])]
+        first, stop = np.searchsorted(self.ends[mine], low), np.searchsorted(self.ends[mine], high, side="right")
+        totals = (np.append(0.0, np.cumsum(self.weights[mine] ** power)) for power in (1, 2))
+        masses, squares = (total[stop] - total[np.minimum(first, stop)] for total in totals)
+        return np.where(self.is_reliable & (masses**2 > _FEWEST_IN_GAP * squares), masses, 0.0)
 
 
 def last_segment_faults(n_actions: int, target: Target, actions: Ints, log_density: Floats) -> Iterator[Fault]:
@@ -60,7 +63,7 @@ def last_segment_faults(n_actions: int, target: Target, actions: Ints, log_densi
             if abs(count - expected) > _SIGMAS * math.sqrt(expected) + 5:
                 shares = f"{count / size:.3g} of the draws, but is given {expected / size:.3g}"
                 yield Fault(_MISMATCH, f"action {k} makes up {shares}")
-        elif (mass := target.masses(k, np.array([0.0, 1.0]))[0]) > _GREAT_MASS:
+        elif (mass := float(target.masses(k, 0.0, 1.0))) > _GREAT_MASS:
             yield Fault(HOLE, f"action {k} is never proposed, though the law has {mass:.2%} of its mass there")
 
 
@@ -105,8 +108,11 @@ def inner_segment_faults(
         least = size * np.diff(edges) * np.minimum(density[:-1], density[1:])
         most = size * np.diff(edges) * np.maximum(density[:-1], density[1:])
 
-        missed, are_wide = target.masses(k, edges), _wide_gaps(least)
-        holes = (missed > _GREAT_MASS) | (are_wide & (missed > _LEAST_MASS))
+        missed, are_wide = target.masses(k, edges[:-1], edges[1:]), _wide_gaps(least)
+        # A gap over illegal ends reaches a little way into the legal ones, by chance.
+        margin = np.diff(edges) * _MARGIN / np.maximum(least, _WIDE_GAP)
+        missed_inside = target.masses(k, edges[:-1] + margin, edges[1:] - margin)
+        holes = ((missed > _GREAT_MASS) & (np.diff(edges) > _GREAT_WIDTH)) | (are_wide & (missed_inside > _LEAST_MASS))
         if holes.any():
             worst = np.argmax(np.where(holes, missed, 0))
             yield Fault(

@@ -105,6 +105,10 @@ def test_on_a_constrained_law_a_proposal_may_leave_out_only_what_is_illegal(prop
     assert words in str(check_proposal(proposal, law=Gibbs(LOSS, 2, 3, constraint=MinLength(0.2))))
 
 
+def test_a_poor_proposal_on_a_sharp_law_still_has_full_support():
+    assert check_proposal(Prior(), law=Gibbs(LOSS, 1, 1e5)).ok
+
+
 def test_a_look_ahead_may_drop_only_what_cannot_finish():
     law = Gibbs(LOSS, 1, 3, constraint=Available([0, 0.5, 0.7, 1], [[1, 0, 0], [1, 1, 0], [0, 1, 0]]))
     assert check_proposal(with_lookahead(lambda g: np.where(g < 0.5, -np.inf, 0)), law=law).ok
