@@ -22,11 +22,12 @@ if TYPE_CHECKING:
     from experiments.problems.opponents import OPPONENTS, opponent
     from experiments.reading import losses_from, read_losses
     from experiments.results import Results
+    from experiments.single_run import blend
     from experiments.sweeps import sweep
     from experiments.table import LossTable, TableError
 
 __all__ = [
-    "LossTable", "OPPONENTS", "PROBLEMS", "Problem", "Results", "TableError", "compare", "flights", "load",
+    "LossTable", "OPPONENTS", "PROBLEMS", "Problem", "Results", "TableError", "blend", "compare", "flights", "load",
     "losses_from", "opponent", "play", "plot", "plot_check", "plot_draws", "plot_genealogy", "plot_law", "problem",
     "read_losses", "score", "sweep",
 ]  # fmt: skip
@@ -37,6 +38,7 @@ _HOMES = {
     "Problem": "problems",
     "Results": "results",
     "TableError": "table",
+    "blend": "single_run",
     "compare": "comparison",
     "flights": "flight_delays",
     "load": "loading",

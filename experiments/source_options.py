@@ -50,4 +50,7 @@ SOURCE_OPTIONS = (
     SourceOption("round_order", str, MENDS, "file, sorted, or a list."),
     SourceOption("task_order", str, MENDS, "file, sorted, or a list."),
     SourceOption("equal_widths", bool, MENDS, "The tasks' numbers are names, not positions."),
+    SourceOption("stamps", str, WRITING, "A time is its interval's start or end; end=15min."),
+    SourceOption("missing", str, WRITING, "Your codes for a missing value: -9999,ND."),
+    SourceOption("where", str, MENDS, "Read one series of several: zone=FI."),
 )

@@ -1,16 +1,20 @@
 """A game's losses with the user's own labels."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from continuum import PiecewiseConstant
 from finite.core import checks
 from finite.core.jit import Floats, Ints
+
+if TYPE_CHECKING:
+    from experiments.reading.decisions import Decisions
+    from experiments.reading.log import Log
 
 #: What a label means, however it is spelt: a number, the seconds of a time or date, or text.
 Key = float | str
@@ -19,6 +23,11 @@ _MOSTLY_EMPTY_LIMIT = 1_000_000  # rounds times tasks, for a finite game in whic
 
 class TableError(ValueError):
     """A table of losses cannot be read as it stands."""
+
+
+def on_scale(losses: Floats, low: float, high: float) -> Floats:
+    """With ``low`` as 0 and ``high`` as 1."""
+    return (losses / 2 - low / 2) / (high / 2 - low / 2 or 1.0)  # halves cannot overflow
 
 
 class Keys(NamedTuple):
@@ -61,6 +70,8 @@ class LossTable:
         keys: What each label means, by which the labels of two files are matched.
         observed: The loss, the period and the next round, if the table was made from observations.
         date_order: "day-first", "month-first" or "year-first", if the file's dates proved it.
+        decisions: All that the reader worked out. Pass it when you read the next file of the same log.
+        log: The rows of observations and forecasts, if the table was made from those.
     """
 
     rounds: list[Any]
@@ -79,6 +90,9 @@ class LossTable:
     keys: Keys | None = None
     observed: Observed | None = None
     date_order: str | None = None
+    decisions: "Decisions | None" = None
+    log: "Log | None" = None
+    _unscaled: Floats | None = None  # as ``_values``, before any scaling and clipping
 
     def __repr__(self) -> str:
         return f"LossTable(n_rounds={len(self.rounds)}, n_tasks={len(self.tasks)}, n_actions={len(self.actions)})"
@@ -150,11 +164,32 @@ class LossTable:
             order: Indices of actions. ``order[k]`` comes in place k, with its label and its value.
         """
         return dataclasses.replace(
-            self,
+            self._with_columns(lambda columns: columns[:, order]),
             actions=[self.actions[k] for k in order],
             action_values=self.action_values[order],
-            _values=self._values[:, order],
             keys=self.keys and self.keys._replace(actions=[self.keys.actions[k] for k in order]),
+        )
+
+    def _with_columns(self, change: Callable[[Floats], Floats]) -> "LossTable":
+        """With that change to each array that has a column for each action."""
+        return dataclasses.replace(
+            self,
+            _values=change(self._values),
+            _unscaled=None if self._unscaled is None else change(self._unscaled),
+            log=self.log and self.log.with_forecasts(change(self.log.rows.forecasts)),
+        )
+
+    def with_absent_action(self, label: str) -> "LossTable":
+        """The same game with one more forecast, which comes last and is never available.
+
+        Args:
+            label: Its name.
+        """
+        return dataclasses.replace(
+            self._with_columns(lambda columns: np.pad(columns, [(0, 0), (0, 1)], constant_values=np.nan)),
+            actions=[*self.actions, label],
+            action_values=np.append(self.action_values, self.action_values.max() + 1),
+            keys=self.keys and self.keys._replace(actions=[*self.keys.actions, label.casefold()]),
         )
 
     def with_rounds(self, kept: Sequence[int]) -> "LossTable":
@@ -173,6 +208,7 @@ class LossTable:
             _round=np.searchsorted(kept, self._round[entries]),
             _task=self._task[entries],
             _values=self._values[entries],
+            _unscaled=None if self._unscaled is None else self._unscaled[entries],
             _start=self._start[entries],
             _end=self._end[entries],
             keys=keys,
@@ -187,17 +223,45 @@ class LossTable:
             places: Where each of this table's tasks stands among them.
         """
         return dataclasses.replace(
-            self, tasks=tasks, _task=np.asarray(places)[self._task], keys=self.keys and self.keys._replace(tasks=keys)
+            self,
+            tasks=tasks,
+            _task=np.asarray(places, dtype=np.int64)[self._task],
+            keys=self.keys and self.keys._replace(tasks=keys),
         )
 
-    @cached_property
-    def losses(self) -> Floats:
-        """``(n, M, N)``. A task that is absent from a round costs nothing."""
+    def _dense(self, values: Floats) -> Floats:
         shape = len(self.rounds), len(self.tasks), len(self.actions)
         checks.fits(8 * np.prod(shape, dtype=float), f"losses of shape {shape}", "check the round and task columns")
         dense = np.zeros(shape)
-        dense[self._round, self._task] = self._values
+        dense[self._round, self._task] = values
         return checks.read_only(dense)
+
+    @cached_property
+    def losses(self) -> Floats:
+        """``(n, M, N)``, in [0, 1]. A task that is absent from a round costs nothing; an unavailable action has NaN."""
+        return self._dense(self._values)
+
+    @cached_property
+    def unclipped_losses(self) -> Floats:
+        """As ``losses``, but those that lie outside a fixed scale are below 0 or above 1."""
+        if self._unscaled is None or self.rescaled is None:
+            return self.losses
+        values = on_scale(self._unscaled, *self.rescaled)
+        return self.losses if np.array_equal(values, self._values, equal_nan=True) else self._dense(values)
+
+    @property
+    def losses_in_units(self) -> Floats:
+        """As ``losses``, before any scaling and clipping."""
+        return self.losses if self._unscaled is None else self._dense(self._unscaled)
+
+    @cached_property
+    def available(self) -> np.ndarray:
+        """``(n, M, N)`` booleans: what may be played. All are True, unless the table was read with ``unavailable``."""
+        available = np.ones(self.losses.shape, dtype=bool)
+        if self.log and self.log.unavailable and self.keys:
+            for t, key in enumerate(self.keys.rounds or ()):
+                available[t] = self.log.available(self.log.of_round(key, self.keys.tasks), len(self.tasks))
+        return checks.read_only(available)
 
     def on_continuum(self) -> list[PiecewiseConstant]:
         """The game with the tasks laid out on [0, 1].
@@ -205,6 +269,8 @@ class LossTable:
         Returns:
             A loss for each of the ``n`` rounds. Stretches with no task cost nothing.
         """
+        if np.isnan(self._values).any():
+            raise TableError("some forecasts are unavailable, and have no loss; read the table without unavailable")
         firsts, out = np.searchsorted(self._round, np.arange(len(self.rounds) + 1)), []
         for part in map(slice, firsts[:-1], firsts[1:]):
             breaks = np.unique(np.concatenate([[0.0, 1.0], self._start[part], self._end[part]]))

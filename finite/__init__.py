@@ -8,6 +8,7 @@ from finite._moved import MOVED
 from finite._trellis.build import NoLegalVectorError
 from finite.bandit import Bandit, HighProbabilityBandit
 from finite.baselines import FollowTheLeader, FollowThePerturbedLeader, Uniform
+from finite.blend import Blend
 from finite.comparators import Comparator, best_sequence
 from finite.component_hedge import ComponentHedge
 from finite.constraints import Automaton, Budget, Coherence, Constraint, Escalation, MaxShifts, MinLength, Subset
@@ -25,7 +26,7 @@ from finite.space import ActionSpace
 from finite.tracking import FixedShare
 
 __all__ = [
-    "ActionSpace", "Automaton", "Bandit", "Budget", "Coherence", "Comparator", "ComponentHedge", "Constraint",
+    "ActionSpace", "Automaton", "Bandit", "Blend", "Budget", "Coherence", "Comparator", "ComponentHedge", "Constraint",
     "Escalation", "FixedShare", "FollowTheLeader", "FollowThePerturbedLeader", "Forecaster", "Gibbs", "GlobalHedge",
     "Hedge", "HighProbabilityBandit", "MaxShifts", "MinLength", "NoLegalVectorError", "RoundingWarning",
     "SavedFileError", "SizeLimitError", "Subset", "Uniform", "best_sequence", "load", "threads",

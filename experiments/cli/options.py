@@ -110,21 +110,8 @@ def given_options(arguments: Mapping[str, Any], *names: str) -> dict[str, Any]:
     return {name: arguments[name] for name in names if arguments[name] is not None and arguments[name] is not False}
 
 
-def write_results(results: Any, out: Path, stderr: bool = False, report: Callable[[], object] | None = None) -> None:
-    """Save the tables first, so that they outlast a failure in ``report``, which prints, or in drawing the pictures."""
-    results.save(out)
-    if report:
-        report()
-    write_pictures(results, out, stderr)
+def write_results(results: Any, out: Path, stderr: bool = False) -> None:
+    from experiments.cli.output import store
+    from experiments.cli.terminal import say
 
-
-def write_pictures(results: Any, out: Path, stderr: bool = False) -> None:
-    """Draw results that are already saved in ``out``, and say what the folder holds."""
-    from experiments import plot
-    from experiments.cli.terminal import notify, say
-    from experiments.support.notices import shown_as_notices
-
-    with shown_as_notices(notify):
-        pictures = plot(results, out)
-    names = [f"{name}.csv" for name in results.tables] + [path.name for path in pictures]
-    say(f"Wrote {', '.join(names)} to {out}", stderr)
+    say(store(results, out), stderr)

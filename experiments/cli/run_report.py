@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,12 +13,8 @@ from experiments.single_run.remarks import shortened
 from experiments.single_run.report import Label, Report
 
 _MOST_ROWS = 40
-
-
-class _PlanRow(NamedTuple):
-    task: str
-    best: str
-    following: str
+_MOST_VALUES = 200
+_ROW_NAMES = {"uniform": "uniform (a random pick)", "average": "plain average"}
 
 
 class _Format(NamedTuple):
@@ -55,7 +52,10 @@ def report(results: Results) -> None:
     if found.advice:
         say(found.advice)
     _print_other_plans(found, shown)
-    _print_plan(found)
+    if found.best_sequence:
+        starts = ", ".join(str(stretch["from_round"]) for stretch in found.best_sequence)
+        say(f"The best sequence has stretches from rounds {starts}. Its last vector is shown.")
+    print_plan(found.as_json())
 
 
 def _count(number: int, noun: str) -> str:
@@ -69,9 +69,11 @@ def _print_game(found: Report, constraints: list[str], shown: _Format) -> None:
     say(found.action_rule or f"The actions are {', '.join(shortened([str(action) for action in found.actions]))}.")
     if found.unit:
         say(f"Losses and regrets are totals, in {found.unit}.")
+    if found.blend:
+        say(f"The blend takes its weights from {found.forecaster}. It is a mixture of legal plans, and not itself one.")
     if found.earlier_rounds:
         say(
-            f"{found.forecaster} goes on from {_count(found.earlier_rounds, 'round')}. The figures are for the new "
+            f"{found.own_row} goes on from {_count(found.earlier_rounds, 'round')}. The figures are for the new "
             "rounds alone, and the other forecasters start afresh."
         )
     if not found.best_is_exact:
@@ -84,7 +86,8 @@ def _print_regrets(summary: pd.DataFrame, shown: _Format) -> None:
     rows = []
     for player in summary.itertuples():
         figures = [shown.loss(player.loss), shown.regret(player.regret), shown.regret(player.expected_regret)]
-        rows.append([player.forecaster, *figures, shown.regret(player.bound, missing="none proved")])
+        name = _ROW_NAMES.get(str(player.forecaster), player.forecaster)
+        rows.append([name, *figures, shown.regret(player.bound, missing="none proved")])
     show(["forecaster", "loss", "regret", "expected regret", "bound on it"], rows)
 
 
@@ -113,31 +116,51 @@ def _label(action: Label) -> str:
     return "(not played)" if action is None else str(action)
 
 
-def _joined(rows: list[_PlanRow]) -> list[_PlanRow]:
-    """Neighbours that are played alike, as one row."""
+def _joined(rows: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Neighbours that are played alike, as one row. Each row starts with its task."""
     joined = []
-    for _, group in itertools.groupby(rows, key=lambda row: (row.best, row.following)):
-        first, *others = group
-        joined.append(first._replace(task=f"{first.task} to {others[-1].task}") if others else first)
+    for cells, group in itertools.groupby(rows, key=lambda row: row[1:]):
+        first, *others = (row[0] for row in group)
+        joined.append((f"{first} to {others[-1]}" if others else first, *cells))
     return joined
 
 
-def _print_plan(found: Report) -> None:
-    if found.best_sequence:
-        starts = ", ".join(str(stretch["from_round"]) for stretch in found.best_sequence)
-        say(f"The best sequence has stretches from rounds {starts}. Its last vector is shown.")
-    rows = [
-        _PlanRow(str(task), _label(best), _label(following))
-        for task, best, following in zip(found.tasks, found.best_vector, found.next_vector)
-    ]
-    if len(rows) > _MOST_ROWS:
+def _mixture(weights: list[float], actions: list[Label]) -> str:
+    """The heaviest few, such as "62% weather, 38% calendar"."""
+    heaviest = sorted(zip(weights, map(str, actions)), key=lambda pair: -pair[0])[:3]
+    shown = [f"{weight:.0%} {action}" for weight, action in heaviest if weight > 0.005]
+    return ", ".join(shown) + (", ..." if sum(weight > 0.005 for weight in weights) > len(shown) else "")
+
+
+def _numbers(values: list[float | None]) -> list[str]:
+    """With five digits of the largest, or with none after the point if all are whole."""
+    known = [abs(value) for value in values if value is not None]
+    digits = max(0, 4 - math.floor(math.log10(max(known)))) if any(value % 1 for value in known) else 0
+    return ["-" if value is None else f"{value:z,.{digits}f}" for value in values]
+
+
+def _are_their_own_names(values: list[float | None], vector: list[Label]) -> bool:
+    """As fixed levels are."""
+    return [None if value is None else f"{value:.15g}" for value in values] == vector
+
+
+def print_plan(plan: Mapping[str, Any]) -> None:
+    """The plan for the next round, from the fields of a report."""
+    columns = {"task": [str(task) for task in plan["tasks"]]}
+    if "best_vector" in plan:
+        columns["best in hindsight"] = [_label(action) for action in plan["best_vector"]]
+    when = f" ({plan['next_round']})" if plan["next_round"] else ""
+    if plan["blend"]:
+        columns[f"blend next{when}"] = [_mixture(weights, plan["actions"]) for weights in plan["next_weights"]]
+    else:
+        columns[f"play next{when}"] = [_label(action) for action in plan["next_vector"]]
+    n_text_columns, most_rows = len(columns), _MOST_ROWS
+    values = plan["next_values"]
+    if values and (plan["blend"] or not _are_their_own_names(values, plan["next_vector"])):
+        columns["value"], most_rows = _numbers(values), _MOST_VALUES
+    rows = list(zip(*columns.values()))
+    if len(rows) > most_rows:
         rows = _joined(rows)
-    following = f"play next ({found.next_round})" if found.next_round else "play next"
-    show(
-        ["task", "best in hindsight", following],
-        rows[:_MOST_ROWS],
-        text_columns=3,
-        gap_before=bool(found.best_sequence),
-    )
-    if len(rows) > _MOST_ROWS:
-        say("The other tasks are in vectors.csv.")
+    show(list(columns), rows[:most_rows], text_columns=n_text_columns, gap_before=bool(plan.get("best_sequence")))
+    if len(rows) > most_rows:
+        say("The other tasks are in vectors.csv." if plan["n_rounds"] else "--json gives the other tasks.")

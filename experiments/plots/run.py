@@ -18,7 +18,7 @@ def run_pictures(results: Results) -> dict[str, Figure]:
 
 
 def _regret_picture(results: Results, report: Report) -> Figure:
-    own_rounds = results.rounds[results.rounds["forecaster"] == report.forecaster]
+    own_rounds = results.rounds[results.rounds["forecaster"] == report.own_row]
     reach = 2 * own_rounds["regret"].abs().max()  # of the close-up
     figure, whole, close = regret_panels()
     low, high = report.rescaled if report.rescaled and report.unit else (0.0, 1.0)
@@ -26,9 +26,9 @@ def _regret_picture(results: Results, report: Report) -> Figure:
         rounds = np.append(0, rows["round"])  # from before the first round, so that a single one makes a line
         regret = np.append(0, (high - low) * rows["regret"])
         whole.plot(rounds, regret, label=name, **style.line(str(name)))
-        if rows["regret"].max() <= reach or name == report.forecaster:
+        if rows["regret"].max() <= reach or name == report.own_row:
             close.plot(rounds, regret, label=name, **style.line(str(name)))
-        if name == report.forecaster and rows["bound"].notna().any():
+        if name == report.own_row and rows["bound"].notna().any():
             label = f"bound on {name}'s expected regret"
             whole.plot(rows["round"], (high - low) * rows["bound"], label=label, **style.line("bound"))
     for axes in (whole, close):
@@ -43,7 +43,8 @@ def _regret_picture(results: Results, report: Report) -> Figure:
 
 def _law_picture(results: Results, report: Report) -> Figure:
     middles = (np.arange(report.n_tasks) + 0.5) / report.n_tasks
-    figure, axes = law_picture(results, report.actions, zip(middles, report.tasks), "The law for the next round")
+    title = "The blend's weights for the next round" if report.blend else "The law for the next round"
+    figure, axes = law_picture(results, report.actions, zip(middles, report.tasks), title)
     row_of = {label: k for k, label in enumerate(report.actions)}
 
     def mark(vector: list[Label], label: str, marker: str, colour: str, size: float) -> None:
@@ -61,6 +62,7 @@ def _law_picture(results: Results, report: Report) -> Figure:
 
     size = max(2.0, min(8.0, 300 / report.n_tasks))
     mark(report.best_vector, "best in hindsight", "s", style.ORANGE, size)
-    mark(report.next_vector, "drawn for the next round", "x", style.RED, 0.6 * size)
+    if not report.blend:
+        mark(report.next_vector, "drawn for the next round", "x", style.RED, 0.6 * size)
     style.legend_below(figure, 2)
     return figure

@@ -1,13 +1,17 @@
-"""Losses from files, DataFrames and arrays. docs/reading.md describes what is read, and how.
+"""Losses from files, DataFrames and arrays. docs/reference/reading.md describes what is read.
 
 A source becomes a ``LossTable`` in four steps:
 
-1. bytes to rows: ``_sources``, with ``_decode``, ``_delimited`` and ``_workbooks``. ``_rows`` finds the columns' roles.
+1. bytes to rows: ``_sources``, with ``_decode``, ``_delimited`` and ``_workbooks``. ``_rows`` finds the columns' roles,
+   and ``_selecting`` picks one series of several.
 2. cells to numbers and labels: ``_cells``, with ``_numbers``, ``_units`` and ``_dates``. ``_labels`` gives meanings.
    The result is a ``_body.Body`` of losses, or a ``_series.Series`` of observations.
 3. labels to rounds, tasks and actions. For losses: ``_axes``, with ``_order``, ``_within_round`` and ``_places``; then
-   ``_entries`` checks them. For observations: ``_clocks`` and ``_periods``.
-4. the table, with ``_scaling``: ``_assemble`` for ``losses.read_losses``, and ``observations.losses_from``.
+   ``_entries`` checks them. For observations: ``_intervals``, ``_clocks`` and ``_periods``.
+4. the table, with ``_scaling`` and ``_outliers``: ``_assemble`` for ``losses.read_losses``, and
+   ``observations.losses_from``, which keeps its rows as a ``log.Log``.
+
+Whatever a step works out from the rows goes into one record, ``decisions.Decisions``, which binds the next file.
 """
 
 import inspect
@@ -38,7 +42,7 @@ def _flag(name: str) -> str:
 def read_source(source: Any, options: Mapping[str, Any]) -> LossTable:
     """The losses of ``source``, by ``losses_from`` if ``options`` speak of observations, and else by ``read_losses``.
 
-    ``options`` holds any of ``experiments.source_options.SOURCE_OPTIONS``, by name.
+    ``options`` holds any of ``experiments.source_options.SOURCE_OPTIONS``, or other keywords of those two.
     """
     given = {name: value for name, value in options.items() if value is not None and value is not False}
     of_observations = [name for name in given if name in OBSERVING and name not in READING]

@@ -11,7 +11,7 @@ import pandas as pd
 from experiments.reading import _cells, _numbers
 from experiments.reading._cells import Mask
 from experiments.reading._context import Context, listed, quoted
-from experiments.reading._rows import Rows
+from experiments.reading._rows import Rows, key
 from experiments.table import LossTable, TableError
 from finite.core.jit import Floats, Ints
 
@@ -26,9 +26,11 @@ def loss_columns(rows: Rows, ignored: Mask, context: Context) -> list[int]:
     positions = rows.layout.numbers
     if not rows.layout.guessed:
         return positions
-    flags = [i for i in positions if _cells.holds_flags(rows.frame[i][~ignored])]
+    earlier = context.earlier.flag_columns
+    flags = [i for i in positions if key(rows.header[i]) in earlier or _cells.holds_flags(rows.frame[i][~ignored])]
     if not flags or flags == positions:
         return positions
+    context.decisions.flag_columns = sorted({*earlier, *(key(rows.header[i]) for i in flags)})
     left_out = quoted(rows.header[i] for i in flags)
     context.notices.append(
         f"Columns of TRUE and FALSE are not actions, and were left out: {left_out}. --action-columns chooses actions."

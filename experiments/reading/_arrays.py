@@ -28,6 +28,7 @@ def from_array(source: Any, choices: Choices, context: Context) -> LossTable:
     values = _cells.as_typed(given).reshape(-1, n_actions)
     if np.ma.isMaskedArray(source):
         values[np.ma.getmaskarray(source).reshape(values.shape)] = np.nan
+    values[np.isin(values, context.missing.numbers)] = np.nan
 
     def where(row: int, column: int = 0) -> str:
         return f"round {row // n_tasks}, task {row % n_tasks}"
@@ -53,6 +54,8 @@ def from_array(source: Any, choices: Choices, context: Context) -> LossTable:
         _end=(task + 1) / n_tasks,
         _ticks={j / n_tasks: str(j) for j in range(n_tasks)},
         keys=Keys(rounds=None, tasks=list(range(n_tasks)), actions=list(range(n_actions))),
+        decisions=context.decisions,
+        _unscaled=None if losses.unscaled is None else losses.unscaled[~absent],
     )
 
 

@@ -11,6 +11,7 @@ from experiments.reading._context import Context
 from experiments.reading._rows import Rows
 from experiments.table import Keys, LossTable
 from finite.core import checks
+from finite.core.jit import Floats
 
 
 def _table(
@@ -20,8 +21,13 @@ def _table(
     n_rows, n_actions = len(body.values), len(actions.texts)
     entry, keys = pd.factorize(axes.entry_keys(), sort=True)
     checks.fits(8 * len(keys) * n_actions, f"{n_actions:,} actions in {len(keys):,} rows", "check the action column")
-    values = np.full((len(keys), n_actions), np.nan)
-    values[entry[:, None], actions.codes if body.wide else actions.codes[:, None]] = losses.values
+
+    def by_entry(by_row: Floats) -> Floats:
+        values = np.full((len(keys), n_actions), np.nan)
+        values[entry[:, None], actions.codes if body.wide else actions.codes[:, None]] = by_row
+        return values
+
+    values = by_entry(losses.values)
     round_, task = np.divmod(keys, len(tasks.texts))
     present = ~np.isnan(values[:, 0])
 
@@ -37,6 +43,7 @@ def _table(
     order = order[present[order]]
     _entries.say_gaps(body, axes, keys[present], context)
     numeric = actions.kind == "number" and actions.values is not None
+    context.decisions.last_label = rounds.texts[-1]
     return LossTable(
         rounds=rounds.texts,
         tasks=tasks.texts,
@@ -50,8 +57,10 @@ def _table(
         _start=start[order],
         _end=end[order],
         _ticks=ticks,
-        keys=Keys(rounds.keys, tasks.keys, actions.keys),
-        date_order=context.proved_dates,
+        keys=Keys(list(rounds.texts) if context.dates_in_doubt else rounds.keys, tasks.keys, actions.keys),
+        date_order=context.decisions.dates,
+        decisions=context.decisions,
+        _unscaled=None if losses.unscaled is None else by_entry(losses.unscaled)[order],
     )
 
 

@@ -56,7 +56,7 @@ def _within_rounds(
     column: Column, meaning: Meaning, body: Body, rounds: Meaning, context: Context
 ) -> tuple[Ints, Meaning]:
     """The codes and meaning of tasks or spans, with full timestamps turned into times within the round."""
-    converted = _within_round.times_within(column.codes, meaning, body.columns["round"].codes, rounds)
+    converted = _within_round.times_within(column.codes, meaning, body.columns["round"].codes, rounds, context)
     if converted is None:
         return column.codes, meaning
     codes, times = converted

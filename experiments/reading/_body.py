@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.reading import _actions, _cells
+from experiments.reading import _actions, _cells, _selecting
 from experiments.reading._cells import Column
 from experiments.reading._choices import Choices
 from experiments.reading._context import Context, Where
@@ -22,6 +22,7 @@ class Body(NamedTuple):
     where: Where
     wide: bool
     single_precision: bool
+    others: _selecting.Others
 
 
 def of_rows(rows: Rows, choices: Choices, context: Context) -> Body:
@@ -47,4 +48,5 @@ def of_rows(rows: Rows, choices: Choices, context: Context) -> Body:
     if wide:
         columns["action"] = Column(np.arange(len(names)), names, order=rows.column_order)
     single_precision = any(str(rows.frame[i].dtype).lower() == "float32" for i in positions)
-    return Body(columns, values[kept], names, lambda i: rows.where(int(kept[i])), wide, single_precision)
+    others = _selecting.others_of(rows, kept)
+    return Body(columns, values[kept], names, lambda i: rows.where(int(kept[i])), wide, single_precision, others)

@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import shlex
 import unicodedata
 from typing import Any, NamedTuple
 
@@ -70,7 +71,9 @@ def column(cells: pd.Series) -> Column:
         distinct = distinct.to_numpy() if distinct.dtype.kind == "f" else distinct
     else:
         codes, distinct = pd.factorize(_floats(cells) if cells.dtype.kind == "f" else cells)
-    texts = [text_of(cell) for cell in distinct]
+        if cells.dtype.kind == "f":
+            distinct = distinct.astype(f"f{getattr(cells.dtype, 'itemsize', 8)}")
+    texts = [text_of(cell) for cell in _numbers.as_meant(distinct)]
     if isinstance(cells.dtype, pd.CategoricalDtype) and cells.dtype.ordered:
         order = texts
     recode = np.array([i if text else -1 for i, text in enumerate(texts)] + [-1])
@@ -78,9 +81,10 @@ def column(cells: pd.Series) -> Column:
     return Column(recode[codes], texts, typed, order)
 
 
-def missing(labels: Column) -> Mask:
+def missing(labels: Column, context: Context) -> Mask:
     """The rows whose cell is empty, or says so, as with NA."""
-    return np.array([_numbers.is_missing(text) for text in labels.texts] + [True])[labels.codes]
+    says_so = [_numbers.is_missing(text) or context.missing.has(text) for text in labels.texts]
+    return np.array([*says_so, True])[labels.codes]
 
 
 def repeated_headers(rows: Rows, columns: dict[str, Column]) -> Mask:
@@ -134,10 +138,11 @@ def _check_thousands_points(rows: Rows, columns: list[_Written], context: Contex
             if rows.delimiter == ";" or any(_numbers.whole_numbers(other.texts) for other in columns):
                 raise TableError(f"{doubt}; pass --decimal . for decimals, or --decimal , for thousands")
             context.notices.append(f"On {doubt}. It was taken for decimals; --decimal settles it.")
+            context.settle_mark(".")
             return
 
 
-def _check_one_currency(rows: Rows, columns: list[_Written]) -> None:
+def _check_one_currency(rows: Rows, columns: list[_Written], context: Context) -> None:
     first_sign = ""
     for written in columns:
         for text in written.texts:
@@ -147,6 +152,7 @@ def _check_one_currency(rows: Rows, columns: list[_Written]) -> None:
             first_sign = first_sign or sign
             if sign != first_sign:
                 raise TableError(f"{written.place(rows, text)} is not in {first_sign} like other cells; convert it")
+    context.settle("currency", first_sign or None, "the currency", "convert it")
 
 
 def _mend_for_text(rows: Rows, position: int) -> str:
@@ -157,7 +163,10 @@ def _mend_for_text(rows: Rows, position: int) -> str:
     roles = f"if it names the actions, pass --action-column {name!r} and name the losses with --loss-column"
     if "task" not in rows.layout.labels:
         roles = f"if it names the tasks, pass --task-column {name!r}; {roles}"
-    return f"nor is any other cell of that column: {roles}; or else list the columns of losses in --action-columns"
+    return (
+        f"nor is any other cell of that column: {roles}; if it tells series apart, pick one with --where; or else list "
+        "the columns of losses in --action-columns"
+    )
 
 
 def _parsed(rows: Rows, written: _Written, ignored: Mask, mark: str | None) -> Floats:
@@ -181,9 +190,13 @@ def _parsed(rows: Rows, written: _Written, ignored: Mask, mark: str | None) -> F
             values[i] = value
     if not_numbers:
         fault = f"{written.place(rows, not_numbers[0])} is not a number"
+        if str(not_numbers[0]).startswith("="):
+            raise TableError(f"{fault}, but a formula with no value; open the file in a spreadsheet, and save it")
+        mend = f"if it stands for a missing value, pass --missing={shlex.quote(_numbers.tidy(not_numbers[0]))}"
         if np.isnan(values).all():
-            raise TableError(f"{fault}, {_mend_for_text(rows, written.position)}")
-        raise TableError(f"{fault}; correct it, or leave it empty if it is missing")
+            mend = f"; or, {mend}" if len(not_numbers) == 1 else ""
+            raise TableError(f"{fault}, {_mend_for_text(rows, written.position)}{mend}")
+        raise TableError(f"{fault}; correct it, or {mend}")
     return values[written.codes]
 
 
@@ -196,18 +209,18 @@ def numbers_of(rows: Rows, positions: list[int], ignored: Mask, context: Context
     for position in positions:
         if rows.frame[position].dtype.kind not in "biuf":
             codes, distinct = pd.factorize(rows.frame[position])
-            written[position] = _Written(position, codes, list(distinct))
+            written[position] = _Written(position, codes, ["" if context.missing.has(c) else c for c in distinct])
     columns = list(written.values())
-    if context.mark is None:
-        marked = ([text for text in one.texts if "." in text or "," in text][:_SHOWN] for one in columns)
-        context.mark = _numbers.decimal_mark(text for texts in marked for text in texts)
+    marked = ([text for text in one.texts if "." in text or "," in text][:_SHOWN] for one in columns)
+    context.settle_mark(_numbers.decimal_mark(text for texts in marked for text in texts))
     if context.mark is None and any_size:
         _check_thousands_points(rows, columns, context)
-    _check_one_currency(rows, columns)
+    _check_one_currency(rows, columns, context)
     values = np.empty((len(rows.frame), len(positions)))
     for k, position in enumerate(positions):
         if position in written:
             values[:, k] = _parsed(rows, written[position], ignored, context.mark)
         else:
             values[:, k] = _floats(rows.frame[position])
+    values[np.isin(values, context.missing.numbers)] = np.nan
     return values

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from experiments.reading import _order, _scaling
+import numpy as np
+
+from experiments.reading import _order, _outliers, _scaling
 from experiments.reading._context import Context
 from finite.core.jit import Floats
 
@@ -28,6 +30,8 @@ def scaled(
 ) -> _scaling.Scaled:
     if choices.scale:
         return _scaling.to_range(values, choices.scale, where, context)
-    if choices.rescale:
-        return _scaling.to_own_range(values, where, context)
-    return _scaling.as_they_are(values, where, single_precision, other_mend)
+    if not choices.rescale:
+        return _scaling.as_they_are(values, where, single_precision, other_mend)
+    losses = _scaling.to_own_range(values, where, context)
+    _outliers.say_wild(np.fmax.reduce(np.abs(values), axis=1), values, values, where, context)
+    return losses

@@ -4,7 +4,9 @@ People work and rest by the clock on the wall, so a task is a time on that clock
 tasks, and a day of 25 hours has them twice.
 """
 
+import datetime
 import difflib
+import functools
 import re
 import zoneinfo
 from typing import NamedTuple
@@ -13,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.reading._context import Context, Where, quoted
-from experiments.reading._dates import DAY, HOUR, Stamps, seconds_of
+from experiments.reading._dates import DAY, HOUR, Stamps, seconds_of, weekday
 from experiments.table import TableError
 from finite.core.jit import Floats
 
@@ -24,6 +26,7 @@ _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
 class LocalTimes(NamedTuple):
     wall: Floats  # seconds since 1970 on the local clock
     again: np.ndarray  # True for a row in the second pass through an hour, after the clock went back
+    offset: Floats  # of that clock from UTC; NaN where it is not known
 
 
 def moments(seconds: Floats) -> pd.DatetimeIndex:
@@ -43,10 +46,41 @@ def _zone(name: str) -> zoneinfo.ZoneInfo:
         raise TableError(f"unknown time zone {name!r}; {hint}") from None
 
 
-def _instants(wall: Floats, zone: zoneinfo.ZoneInfo, where: Where) -> Floats:
-    """Of times on the zone's clock. Of two rows at a time that came twice, the first in the file is the earlier."""
-    is_first = ~pd.Series(wall).duplicated().to_numpy()
-    local = moments(wall).tz_localize(zone, ambiguous=is_first, nonexistent="NaT")
+@functools.cache
+def _all_zones() -> list[zoneinfo.ZoneInfo]:
+    return [zoneinfo.ZoneInfo(name) for name in sorted(zoneinfo.available_timezones())]
+
+
+def _offset_at(zone: zoneinfo.ZoneInfo, instant: float) -> float:
+    moment = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC) + datetime.timedelta(seconds=instant)
+    return (moment.astimezone(zone).utcoffset() or datetime.timedelta()).total_seconds()
+
+
+def _change_near(zone: zoneinfo.ZoneInfo, wall: float) -> float:
+    """The seconds by which the zone's clock goes forward within two hours or so of this time on it."""
+    instant = wall - _offset_at(zone, wall - DAY)
+    return _offset_at(zone, instant + 2 * HOUR) - _offset_at(zone, instant - 2 * HOUR)
+
+
+def _second_pass(wall: Floats, hours: Floats, context: Context) -> np.ndarray:
+    """Which rows with no offset come after the clock went back, in these ``hours`` that it repeats."""
+    again, last = np.zeros(len(wall), dtype=bool), context.earlier.last_time
+    direction = -1 if np.sign(np.diff(wall)).sum() < 0 else 1  # the newest row may come first
+    for hour in hours:
+        rows = np.flatnonzero(wall // HOUR * HOUR == hour)[::direction]
+        repeats, steps_back = pd.Series(wall[rows]).duplicated().to_numpy(), np.diff(wall[rows], prepend=-np.inf) <= 0
+        if repeats.any():  # one step back shows where the second pass starts, even if the first lacks some rows
+            again[rows] = np.cumsum(steps_back) > 0 if steps_back.sum() == 1 else repeats
+        elif last is not None and hour <= wall.min() <= last < hour + HOUR:  # the earlier file ended in this hour
+            again[rows] = True
+    return again
+
+
+def _instants(wall: Floats, zone: zoneinfo.ZoneInfo, context: Context, where: Where) -> Floats:
+    """Of times on the zone's clock."""
+    come_twice = moments(wall).tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+    again = _second_pass(wall, np.unique(wall[come_twice] // HOUR * HOUR), context)
+    local = moments(wall).tz_localize(zone, ambiguous=~again, nonexistent="NaT")
     if local.isna().any():
         row = int(local.isna().argmax())
         raise TableError(
@@ -63,8 +97,14 @@ def _converted(stamps: Stamps, timezone: str, context: Context, where: Where) ->
     zone = _zone(target)
     if not stamps.has_year:
         raise TableError("dates without a year cannot be placed in a time zone; leave out --timezone")
+    last, last_offset = context.earlier.last_time, context.earlier.last_offset
+    if last is not None and last_offset is not None and _offset_at(zone, last - last_offset) != last_offset:
+        raise TableError(
+            f"the earlier rows ended on the clock of {_offset_text(last_offset)}, which was not that of {zone}; give "
+            "--timezone the zone whose clock they followed"
+        )
     has_offsets = not np.isnan(stamps.offset[0])
-    instants = stamps.instants if has_offsets else _instants(stamps.wall, _zone(source or target), where)
+    instants = stamps.instants if has_offsets else _instants(stamps.wall, _zone(source or target), context, where)
     if has_offsets or source:
         context.notices.append(f"The times were converted to the clock of {zone}.")
     else:
@@ -87,45 +127,81 @@ def _say_changes(short_days: Floats, long_days: Floats, certain: bool, context: 
             context.notices.append(f"The clock {went} {direction} on {days}. {outcome}")
 
 
-def _with_offsets(stamps: Stamps, context: Context, where: Where) -> LocalTimes:
-    order = np.argsort(stamps.instants, kind="stable")
-    wall, offset = stamps.wall[order], stamps.offset[order]
-    changes = np.flatnonzero(np.diff(offset)) + 1
-    steps = offset[changes] - offset[changes - 1]
-    unlike_summer_time = (np.abs(steps) > HOUR) | (np.diff(wall[changes], prepend=-np.inf) < 14 * DAY)
-    if unlike_summer_time.any():
-        row = order[changes[unlike_summer_time.argmax()]]
-        raise TableError(
-            f"{where(row)} is in another time zone than the time before it; name the zone whose clock the tasks "
-            "follow, as in --timezone Europe/Paris"
-        )
+def _some_zone_changes(instants: Floats, offsets: Floats) -> bool:
+    """Whether summer time anywhere leads from the first offset to the second, between about these two instants."""
+    return abs(offsets[1] - offsets[0]) <= HOUR and any(
+        _offset_at(zone, instants[0] - DAY) == offsets[0] and _offset_at(zone, instants[1] + DAY) == offsets[1]
+        for zone in _all_zones()
+    )
+
+
+def _with_offsets(stamps: Stamps, in_one_zone: bool, context: Context, where: Where) -> LocalTimes:
+    """``in_one_zone`` says that the offsets are those of a named zone, and so need no check."""
+    n_rows, wall, offset = len(stamps.wall), stamps.wall, stamps.offset
+    last, last_offset = context.earlier.last_time, context.earlier.last_offset
+    if last is not None and last_offset is not None:  # the last of the earlier rows stands in for them all
+        wall, offset = np.append(wall, last), np.append(offset, last_offset)
+    order = np.argsort(wall - offset, kind="stable")
+    wall, offset = wall[order], offset[order]
     again = np.zeros(len(wall), dtype=bool)
-    for change in changes[steps < 0]:
-        again[order[change:]] |= wall[change:] <= wall[change - 1]
-    _say_changes(wall[changes[steps > 0]], wall[changes[steps < 0]], True, context)
-    return LocalTimes(stamps.wall, again)
+    forward: list[float] = []
+    back: list[float] = []
+    previous_change = -np.inf
+    for i in np.flatnonzero(np.diff(offset)) + 1:
+        pair, step = slice(i - 1, i + 1), offset[i] - offset[i - 1]
+        if step < 0:
+            again[order[i:]] |= wall[i:] // HOUR <= wall[i - 1] // HOUR
+        if in_one_zone or _some_zone_changes(wall[pair] - offset[pair], offset[pair]):
+            if wall[i] - wall[i - 1] < DAY:  # or the rows do not show the day of the change
+                (forward if step > 0 else back).append(wall[i])
+            continue
+        starts_the_file = order[pair].max() == n_rows
+        place = where(order[pair].min() if starts_the_file else order[i])
+        if starts_the_file or abs(step) > HOUR or wall[i] - previous_change < 14 * DAY:
+            other = "the earlier rows" if starts_the_file else "the time before it"
+            raise TableError(
+                f"{place} is in another time zone than {other} ({' and '.join(map(_offset_text, offset[pair]))}); name "
+                "the zone whose clock the tasks follow, as in --timezone Europe/Paris"
+            )
+        previous_change = wall[i]
+        context.notices.append(
+            f"The offset changes on {place}, though no zone's summer time does then. If the rows are on two clocks, "
+            "pass --timezone."
+        )
+    _say_changes(np.array(forward), np.array(back), True, context)
+    return LocalTimes(stamps.wall, again[:n_rows], stamps.offset)
 
 
 def _could_be_a_change(wall: Floats) -> np.ndarray:
     """Clocks are changed on Sundays in spring and autumn, in the small hours."""
-    when = moments(wall)
-    return (when.day_of_week == _SUNDAY) & when.month.isin(_MONTHS_OF_CHANGE) & (when.hour < 4)
+    return (weekday(wall) == _SUNDAY) & moments(wall).month.isin(_MONTHS_OF_CHANGE) & (wall % DAY < 4 * HOUR)
 
 
-def _without_offsets(wall: Floats, context: Context) -> LocalTimes:
-    """Times that repeat are a change of the clock if they all fall where one would, one hour at a time."""
-    repeats = pd.Series(wall).duplicated().to_numpy()
-    repeated = wall[repeats]
-    hours = np.unique(repeated // HOUR * HOUR)
-    is_change = _could_be_a_change(hours).all() and (np.diff(hours) > 300 * DAY).all()
-    again = repeats if is_change and len(np.unique(repeated)) == len(repeated) else np.zeros_like(repeats)
+def _changes_of_one_zone(repeated: Floats, skipped: Floats) -> tuple[Floats, Floats]:
+    """Those of the hours that are changes of the clock, in the zone that explains the most. Repeats count first."""
+    repeated, skipped = repeated[_could_be_a_change(repeated)], skipped[_could_be_a_change(skipped)]
+    best: tuple[list[float], list[float]] = [], []
+    for zone in _all_zones() if len(repeated) or len(skipped) else ():
+        found = [t for t in repeated if _change_near(zone, t) < 0], [t for t in skipped if _change_near(zone, t) > 0]
+        best = max(best, found, key=lambda hours: (len(hours[0]), len(hours[1])))
+    return np.array(best[0]), np.array(best[1])
 
-    distinct = np.unique(wall)
+
+def _without_offsets(stamps: Stamps, context: Context) -> LocalTimes:
+    """An hour that is repeated or skipped is a change of the clock if some zone has one there."""
+    wall, last = stamps.wall, context.earlier.last_time
+    distinct, counts = np.unique(wall, return_counts=True)
     gaps = np.diff(distinct)
     step = np.median(gaps) if len(gaps) else DAY
     skipped = distinct[:-1][gaps == step + HOUR] + step if step <= HOUR else distinct[:0]
-    _say_changes(skipped[_could_be_a_change(skipped)], wall[again], False, context)
-    return LocalTimes(wall, again)
+    repeated = distinct[(counts > 1) | ((distinct == distinct[0]) & (last is not None and distinct[0] <= last))]
+    hours = np.unique(repeated // HOUR * HOUR)
+    back, forward = _changes_of_one_zone(hours, skipped) if stamps.has_year else (hours[:0], skipped[:0])
+    if counts.max() > 2 or (np.diff(back) < 300 * DAY).any():  # these are duplicates, whatever the clock did
+        back = back[:0]
+    again = _second_pass(wall, back, context)
+    _say_changes(forward, wall[again], False, context)
+    return LocalTimes(wall, again, stamps.offset)
 
 
 def _offset_text(seconds: float) -> str:
@@ -141,10 +217,30 @@ def local_times(stamps: Stamps, timezone: str | None, context: Context, where: W
             f"{where(int(has_offset.argmin()))} names no time zone, while {where(int(has_offset.argmax()))} does; "
             "write all times one way"
         )
+    has_offsets, had_offsets = bool(has_offset.any()), context.earlier.has_offsets
+    clock_is_named = timezone is not None and (has_offsets or ":" in timezone)
+    if had_offsets not in (None, has_offsets) and not clock_is_named:
+        raise TableError(
+            "these times have offsets from UTC, and the earlier rows' had none; name the zone whose clock those were "
+            "on, as in --timezone Europe/Paris"
+            if has_offsets
+            else "these times have no offsets from UTC, and the earlier rows' had; name the zone that they are written "
+            "in and then the zone of the tasks, as in --timezone UTC:Europe/Paris"
+        )
+    context.decisions.has_offsets = has_offsets
     if timezone is not None:
-        return _with_offsets(_converted(stamps, timezone, context, where), context, where)
-    if not has_offset.any():
-        return _without_offsets(stamps.wall, context)
+        return _with_offsets(_converted(stamps, timezone, context, where), True, context, where)
+    if not has_offsets:
+        return _without_offsets(stamps, context)
     zones = " and ".join(_offset_text(offset) for offset in np.unique(stamps.offset))
     context.notices.append(f"Rounds and tasks follow the file's own clock, {zones}. --timezone chooses another.")
-    return _with_offsets(stamps, context, where)
+    return _with_offsets(stamps, False, context, where)
+
+
+def keep_last_time(local: LocalTimes, has_loss: np.ndarray, context: Context) -> None:
+    """Record where the clock stood at the latest row with a loss, which is where the next file goes on."""
+    rows, earlier = np.flatnonzero(has_loss), context.earlier
+    row = rows[(local.wall - np.nan_to_num(local.offset))[rows].argmax()]
+    if earlier.last_time is None or local.wall[row] > earlier.last_time - HOUR:
+        context.decisions.last_time = float(local.wall[row])
+        context.decisions.last_offset = None if np.isnan(local.offset[row]) else float(local.offset[row])

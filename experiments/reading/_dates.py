@@ -12,18 +12,25 @@ import pandas as pd
 from experiments.reading import _short_dates
 from experiments.reading._context import Context, Where
 from experiments.table import TableError
-from finite.core.jit import Floats
+from finite.core.jit import Floats, Ints
 from finite.core.warned import collected_warnings
 
 HOUR, DAY = 3600, 86400  # seconds
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_DRIFT = 0.05  # seconds
+_DURATION = re.compile(r"(\d*\.?\d*) ?(s|sec|second|m|min|minute|h|hr|hour|d|day)s?")
+_UNITS = {"d": DAY, "h": HOUR, "min": 60, "s": 1}
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d{1,2})(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|h)?", re.I)
 _TIME_IN_STAMP = re.compile(
-    r"(?:,? (?:at )?|[T_])"
+    r"(?:(?:,? (?:at )?|[Tt_])"
     r"(?P<clock>(?:[01]?\d|2[0-4])(?::[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?| ?[AaPp]\.?[Mm]\.?))"
-    r"(?: ?(?P<utc>Z|UTC|GMT))?(?: ?(?P<offset>[+-]\d\d?(?::?\d\d)?))?(?: (?!OCT)[A-Z]{2,3}T)?(?= |$)"
+    # ISO 8601's short forms, after a whole date: T09, T0930 and T093000
+    r"|(?:(?<=^\d{4}-\d\d-\d\d)|(?<=^\d{8}))[Tt ]"
+    r"(?P<hour>[01]\d|2[0-4])(?P<minute>[0-5]\d)?(?P<second>[0-6]\d(?:[.,]\d+)?)?)"
+    r"(?: ?(?P<utc>[Zz]|UTC|GMT))?(?: ?(?P<offset>[+-]\d\d?(?::?\d\d(?::00)?)?))?(?: (?!OCT)[A-Z]{2,3}T)?(?= |$)"
 )
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?:,? (.+))?")
-_YEAR_FIRST = re.compile(r"\d{4}[./-]\d{1,2}([./-]\d{1,2}([ T].+)?)?|\d{8}T\d{4,6}")
+_YEAR_FIRST = re.compile(r"\d{4}[./-]\d{1,2}([./-]\d{1,2}([ T].+)?)?")
 _MONTH_YEAR = re.compile(r"(\d{1,2})[/-](\d{4})")
 _MONTH_NAME = re.compile(rf"(?=.*\d).*(?<![a-z])({_short_dates.MONTH})(?![a-z]).*", re.I)
 
@@ -32,6 +39,8 @@ class Stamps(NamedTuple):
     wall: Floats  # seconds since 1970 on the clock as written; NaN for a text that is no date
     offset: Floats  # seconds ahead of UTC; NaN where none is written
     has_year: bool = True
+    #: The time of day as it is written, which tells 24:00 from 00:00. None if the texts are intervals.
+    clock: Floats | None = None
 
     @property
     def instants(self) -> Floats:
@@ -61,19 +70,50 @@ def clock_text(seconds: float, with_seconds: bool = False) -> str:
     return f"{days} {'day' if days == 1 else 'days'} {text}" if days else text
 
 
+def duration(text: str) -> float | None:
+    """Seconds, from 15min or 1 hour; None for any other text."""
+    found = _DURATION.fullmatch(text.strip().lower())
+    if not found:
+        return None
+    return float(found[1].rstrip(".") or 1) * next(size for unit, size in _UNITS.items() if unit[0] == found[2][0])
+
+
+def duration_text(seconds: float) -> str:
+    unit = next((unit for unit, size in _UNITS.items() if seconds % size == 0), "s")
+    return f"{seconds / _UNITS[unit]:g}{unit}"
+
+
+def without_drift(seconds: Floats) -> Floats:
+    """Whole seconds, if all are nearly so: times that a spreadsheet adds up drift, and 00:59:59.999 means 01:00."""
+    whole = np.round(seconds)
+    return seconds if (np.abs(seconds - whole) > _DRIFT).any() else whole
+
+
+def weekday(seconds: Floats) -> Ints:
+    """With 0 for Monday."""
+    return (np.asarray(seconds) // DAY + 3).astype(np.int64) % 7
+
+
 def seconds_of(moments: pd.DatetimeIndex) -> Floats:
     """Since 1970, on the moments' own clock."""
     microseconds = moments.tz_localize(None).to_numpy().astype("datetime64[us]").astype(np.int64)
     return np.where(moments.isna(), np.nan, microseconds / 1e6)
 
 
+def _seconds(text: str) -> float:
+    """NaN for a text that is no date, and for one in a zone: that would have been split off, had it been understood."""
+    try:
+        moment = pd.Timestamp(text) if text != "?" else pd.NaT
+    except (ValueError, OverflowError):
+        return np.nan
+    if moment is pd.NaT or moment.tz is not None or moment.year < 1000:  # pandas gives a missing year as 1
+        return np.nan
+    return moment.timestamp()
+
+
 def _parsed(texts: list[str]) -> Floats:
-    """NaN where a text is not a date."""
     with collected_warnings(Warning):
-        moments = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
-        if moments.isna().any():
-            moments = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True)
-    return np.where(moments.year < 1000, np.nan, seconds_of(moments))  # pandas gives a missing year as 1
+        return np.array([_seconds(text) for text in texts])
 
 
 def _respelt(text: str, order: str) -> str:
@@ -120,17 +160,18 @@ def _days(texts: list[str], context: Context, order_only: bool, where: Where) ->
     any_reading = np.fmin.reduce(list(readings.values()))
     if np.isnan(any_reading).any():
         return any_reading
-    possible = _plausible({context.dates: readings[context.dates]} if context.dates else readings, texts)
+    settled = context.earlier.dates
+    possible = _plausible({settled: readings[settled]} if settled else readings, texts)
     if not possible:
-        i = int(np.isnan(readings[context.dates or "day-first"]).argmax())
+        i = int(np.isnan(readings[settled or "day-first"]).argmax())
         raise TableError(
-            f"{where(i)}: {texts[i]!r} cannot be read {context.dates or 'day-first, as other dates must be'}; write "
+            f"{where(i)}: {texts[i]!r} cannot be read {settled or 'day-first, as other dates must be'}; write "
             "all dates one way, and say which with --dates"
         )
     (order, days), *others = possible.items()
     differs = np.any([other != days for _, other in others], axis=0)
     if not differs.any():
-        context.proved_dates = None if others else order
+        context.decisions.dates = context.decisions.dates or (None if others else order)
         return days
 
     i = int(differs.argmax())
@@ -138,8 +179,10 @@ def _days(texts: list[str], context: Context, order_only: bool, where: Where) ->
     ranks = np.argsort(days, kind="stable")
     if order_only and all(np.array_equal(ranks, np.argsort(other, kind="stable")) for _, other in others):
         context.notices.append(f"On {doubt}. The order is the same either way; --dates settles it.")
+        context.dates_in_doubt = True
     elif order_only and order == "year-first" and (np.diff(days) > 0).all():
         context.notices.append(f"On {doubt}. It was read year first, which keeps the file's order; --dates settles it.")
+        context.decisions.dates = order
     else:
         raise TableError(f"{doubt}; pass {' or '.join(f'--dates {name}' for name in possible)}")
     return days
@@ -147,7 +190,7 @@ def _days(texts: list[str], context: Context, order_only: bool, where: Where) ->
 
 def _offset(text: str) -> float:
     """Seconds, from +02:00, -0530 or +1."""
-    digits = text[1:].replace(":", "")
+    digits = "".join(text[1:].split(":")[:2])
     hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
     seconds = int(hours) * HOUR + int(minutes) * 60
     return -seconds if text.startswith("-") else seconds
@@ -158,8 +201,29 @@ def _split(text: str) -> tuple[str, str, str]:
     found = _TIME_IN_STAMP.search(text)
     if not found:
         return text, "", ""
-    offset = found["offset"] or ("+0" if found["utc"] else "")
-    return text[: found.start()] + text[found.end() :], found["clock"], offset
+    date, offset = text[: found.start()] + text[found.end() :], found["offset"] or ("+0" if found["utc"] else "")
+    if len(date) == 8 and date.isdigit():
+        date = f"{date[:4]}-{date[4:6]}-{date[6:]}"
+    return date, found["clock"] or f"{found['hour']}:{found['minute'] or '00'}:{found['second'] or '00'}", offset
+
+
+def _meaning_of_suffix(starts: Floats, ahead: Floats) -> str | None:
+    """Whether what follows these times of day is an "offset", or the end of an "interval" as in 08:00-12:00.
+
+    None if there is none, or if it could be either.
+    """
+    if np.isnan(ahead).all():
+        return None
+    if not (ahead <= 0).all():
+        return "offset"
+    starts, ends = np.unique([starts, -ahead], axis=1)
+    if len(set(ends)) > 6 or ends.max() >= 12 * HOUR:  # no inhabited place is that far behind
+        return "interval"
+    if len(starts) == 1:
+        return None
+    follow_each_other = (starts[:-1] < ends[:-1]).all() and (ends[:-1] <= starts[1:]).all()
+    last_fits = starts[-1] < ends[-1] or ends[-1] <= starts[0]  # it may pass midnight
+    return "interval" if follow_each_other and last_fits else "offset"
 
 
 def stamps(texts: list[str], context: Context, order_only: bool, where: Where) -> Stamps:
@@ -174,8 +238,13 @@ def stamps(texts: list[str], context: Context, order_only: bool, where: Where) -
 
     short = _short_dates.read(list(dates), context, where_date, with_times=any(clocks))
     days = short.seconds if short else _days(list(dates), context, order_only, where_date)
-    times = np.array([clock(text) or 0.0 for text in clocks])
-    ahead = np.array([_offset(text) if text else np.nan for text in offsets])
-    if len(offsets) > 6 and all(text.startswith("-") for text in offsets):
-        ahead[:] = np.nan  # 10:00-11:00 is an hour that starts at 10:00, in no zone
-    return Stamps(days[date_codes] + times[clock_codes], ahead[offset_codes], short.has_year if short else True)
+    written = np.array([clock(text) or 0.0 for text in clocks])
+    times = without_drift(written)[clock_codes]
+    ahead = np.array([_offset(text) if text else np.nan for text in offsets])[offset_codes]
+    wall, has_year = days[date_codes] + times, short.has_year if short else True
+    shown = _meaning_of_suffix(times, ahead)
+    if not np.isnan(ahead).all():
+        shown = shown or context.earlier.time_suffix or "offset"
+        if context.settle("time_suffix", shown, "what follows a time of day") == "interval":
+            return Stamps(wall, np.full(len(wall), np.nan), has_year)
+    return Stamps(wall, ahead, has_year, np.where(written[clock_codes] < DAY, times % DAY, times))

@@ -3,6 +3,7 @@
 import codecs
 
 from experiments.reading._code_pages import likeliest
+from experiments.reading._context import Context
 from experiments.table import TableError
 
 _MARKS = (
@@ -13,26 +14,36 @@ _MARKS = (
 )
 
 
-def _detect(content: bytes) -> tuple[str, bool]:
-    """The encoding, and whether it is a guess."""
+def _detect(content: bytes) -> str | None:
+    """The encoding, or None for a code page, which the bytes do not name."""
     for mark, name in _MARKS:
         if content.startswith(mark):
-            return name, False
+            return name
     head = content[:2000]
     if head.count(0) > len(head) / 5:
-        return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"), False
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         if not content.isascii():
             content.decode("utf-8")
     except UnicodeDecodeError:
         if not content.startswith(codecs.BOM_UTF8):
-            return likeliest(content), True
-    return "utf-8", False
+            return None
+    return "utf-8"
 
 
-def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The text, and a notice if its encoding was guessed."""
-    name, guessed = (encoding, False) if encoding else _detect(content)
+def _encoding(content: bytes, context: Context) -> str:
+    if unicode := _detect(content):
+        return context.encoding or unicode
+    name = context.encoding or context.earlier.encoding
+    if name is None:
+        name = likeliest(content)
+        context.notices.append(f"The file is not UTF-8, and was read as {name}. If labels look wrong, pass --encoding.")
+    context.decisions.encoding = name
+    return name
+
+
+def to_utf8(content: bytes, context: Context) -> bytes:
+    name = _encoding(content, context)
     try:
         content = content if name == "utf-8" and content.isascii() else content.decode(name).encode()
     except LookupError:
@@ -47,6 +58,4 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         raise TableError("this is not a text table; save it as CSV, or name its encoding with --encoding")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if guessed:
-        return content, [f"The file is not UTF-8, and was read as {name}. If labels look wrong, pass --encoding."]
-    return content, []
+    return content

@@ -82,7 +82,7 @@ def _read(body: bytes, delimiter: str, width: int, layout: Layout, as_text: bool
     numeric = [] if as_text else layout.numbers
     types: dict[int, Any] = dict.fromkeys(range(width), "S1")  # next to nothing is kept of a column that is not used
     # Labels stay as written. As "category", pandas 3.1 would turn them into numbers, and 2.10 into 2.1.
-    types |= dict.fromkeys([*layout.labels.values(), *layout.blank], object)
+    types |= dict.fromkeys([*layout.labels.values(), *layout.blank, *layout.conditions], object)
     types |= dict.fromkeys(layout.numbers, object if as_text else "float64")
     with collected_warnings(RuntimeWarning):
         return pd.read_csv(
@@ -115,7 +115,7 @@ def parse(content: bytes, form: Form, context: Context) -> Rows:
         return f"line {index + 2 + before}"
 
     shown = [cells[i] for cells in sample for i in layout.numbers if i < len(cells)]
-    context.mark = mark = context.mark or decimal_mark(shown)
+    mark = context.settle_mark(decimal_mark(cell for cell in shown if not context.missing.has(cell)))
     has_flags = any(cell.strip().casefold() in ("true", "false") for cell in shown)
     as_text = mark is None or mark == "," == delimiter or has_flags
     try:
@@ -132,4 +132,8 @@ def parse(content: bytes, form: Form, context: Context) -> Rows:
         raise TableError(
             f"{where(int(found[1]) - 1)} opens a quote that is not closed" if found else str(error)
         ) from None
-    return Rows(frame, header, layout, where, delimiter)
+
+    def read_all() -> pd.DataFrame:
+        return _read(body, delimiter, len(header), Layout({}, list(range(len(header))), []), True, mark)
+
+    return Rows(frame, header, layout, where, delimiter, read_all=read_all)

@@ -6,7 +6,7 @@ An *entry* is one round's losses for one task: a row of a wide table, or a row f
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _repeats
+from experiments.reading import _repeats, _selecting
 from experiments.reading._axes import Axes
 from experiments.reading._body import Body
 from experiments.reading._context import Context, quoted
@@ -15,19 +15,20 @@ from finite.core.jit import Floats, Ints
 
 
 def check_no_repeats(body: Body, axes: Axes) -> None:
-    repeats = _repeats.find(axes.row_keys(body.wide))
+    keys = axes.row_keys(body.wide)
+    repeats = _repeats.find(keys)
     if repeats is None:
         return
-    i = repeats.row
+    i, pick_one = repeats.row, _selecting.suggestion(keys, np.arange(len(keys)), body.others)
     duplicate = f"{body.where(i)} is a duplicate of {body.where(repeats.original)}"
     if not body.columns.keys() & {"task", "start"}:
         candidates = f" (among {quoted(body.names)})" if body.wide else ""
         raise TableError(
             f"there is no column named 'task', and without one {duplicate}; name yours{candidates} with --task-column, "
-            "or combine a round's rows with --duplicates mean"
+            f"or {pick_one}combine a round's rows with --duplicates mean"
         )
     action = "" if body.wide else f", action {axes.actions.texts[axes.actions.codes[i]]!r}"
-    raise TableError(f"{duplicate}: {axes.describe(axes.entry_keys()[i])}{action}; {_repeats.MEND}")
+    raise TableError(f"{duplicate}: {axes.describe(axes.entry_keys()[i])}{action}; {pick_one}{_repeats.MEND}")
 
 
 def check_complete(body: Body, axes: Axes) -> None:

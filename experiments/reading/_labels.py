@@ -40,7 +40,7 @@ class Labels(NamedTuple):
     keys: list[Key]
 
 
-def _counters(texts: list[str]) -> Meaning | None:
+def _counters(texts: list[str], are_known: bool) -> Meaning | None:
     """2023.9, 2023.10 and item 1.10 count on after the point. None if the texts may as well be decimals."""
     parts = [found for text in texts if (found := _COUNTER.fullmatch(text))]
     if len(parts) < len(texts):
@@ -48,16 +48,29 @@ def _counters(texts: list[str]) -> Meaning | None:
     majors, minors = np.array([[int(found[1]), int(found[2])] for found in parts]).T
     values = majors * 10_000 + minors
     decimals = np.array([float(text) for text in texts])
-    if len(set(values)) < len(values) or not (minors >= 10).any():
+    if len(set(values)) < len(values) or not (are_known or (minors >= 10).any()):
         return None
     is_year_and_month = (majors >= 1800).all() and (majors <= 2200).all() and (minors <= 12).all()
     counts_on = (np.diff(values) > 0).all() and not (np.diff(decimals) > 0).all()
     ends_in_zero = (minors % 10 == 0).any()
-    if is_year_and_month or (counts_on and (ends_in_zero or ((np.diff(values) == 1) & (minors[:-1] == 9)).any())):
+    passes_nine = ((np.diff(values) == 1) & (minors[:-1] == 9)).any()
+    if are_known or is_year_and_month or (counts_on and (ends_in_zero or passes_nine)):
         return Meaning(texts, values, "counter")
     if len(set(decimals)) < len(decimals):
         return Meaning(texts, decimals, "number", as_counters=values)
     return None
+
+
+def _as_counters(role: str, texts: list[str], context: Context) -> Meaning | None:
+    """The last round of an earlier file may be what shows it, as 2.9 does of 2.10."""
+    are_known, last = role in context.earlier.counters, context.earlier.last_label
+    if role == "round" and last is not None and last not in texts and not are_known:
+        together = _counters([last, *texts], False)
+        are_known = together is not None and together.kind == "counter"
+    found = _counters(texts, are_known)
+    if found and found.kind == "counter":
+        context.decisions.counters = sorted({*context.decisions.counters, role})
+    return found
 
 
 def _as_numbers(column: Column, context: Context, where: Where) -> list[str | None]:
@@ -90,7 +103,7 @@ def meaning(role: str, column: Column, context: Context, where: Where) -> Meanin
     texts = column.texts
     numbers = _as_numbers(column, context, where)
     if None not in numbers:
-        if role in ("round", "task") and numbers == texts and (counters := _counters(texts)):
+        if role in ("round", "task") and numbers == texts and (counters := _as_counters(role, texts, context)):
             return counters
         values = pd.to_numeric(pd.Series(numbers, dtype=object)).to_numpy()
         if np.isfinite(values.astype(float)).all():
@@ -105,7 +118,7 @@ def meaning(role: str, column: Column, context: Context, where: Where) -> Meanin
 
     clocks = np.array([_dates.clock(text) for text in texts], dtype=float)
     if not np.isnan(clocks).any():
-        return Meaning(texts, clocks, "time")
+        return Meaning(texts, _dates.without_drift(clocks), "time")
     understood = np.array([number is not None for number in numbers]) | ~np.isnan(clocks)
     if role != "action":
         stamps = _dates.stamps(texts, context, role == "round", where)

@@ -18,6 +18,8 @@ class LossFunction(NamedTuple):
     words: str
     #: From the observed values and one action's forecasts, ``(rows,)`` each, to losses. NaN where there is none.
     apply: Callable[[Floats, Floats], Floats]
+    #: Likewise, to the loss's derivative in the forecast. None for a user's function.
+    slope: Callable[[Floats, Floats], Floats] | None = None
 
 
 def _absolute(observed: Floats, forecast: Floats) -> Floats:
@@ -39,7 +41,27 @@ def _pinball(quantile: float, observed: Floats, forecast: Floats) -> Floats:
     return np.where(shortfall > 0, quantile * shortfall, (1 - quantile) * np.abs(shortfall))
 
 
-_PLAIN = {"absolute": _absolute, "squared": _squared, "percentage": _percentage}
+def _absolute_slope(observed: Floats, forecast: Floats) -> Floats:
+    return np.sign(forecast - observed)
+
+
+def _squared_slope(observed: Floats, forecast: Floats) -> Floats:
+    return 2 * (forecast - observed)
+
+
+def _percentage_slope(observed: Floats, forecast: Floats) -> Floats:
+    return 100 * np.sign(forecast - observed) / np.where(observed == 0, np.nan, np.abs(observed))
+
+
+def _pinball_slope(quantile: float, observed: Floats, forecast: Floats) -> Floats:
+    return (1 - quantile) * (forecast > observed) - quantile * (forecast < observed)
+
+
+_PLAIN = {
+    "absolute": (_absolute, _absolute_slope),
+    "squared": (_squared, _squared_slope),
+    "percentage": (_percentage, _percentage_slope),
+}
 
 
 def _takes_forecast_first(function: Callable[..., Any]) -> bool:
@@ -78,11 +100,12 @@ def loss_function(loss: str | Callable[..., Any]) -> LossFunction:
     if name in _PLAIN:
         if equals:
             raise TableError(f"the loss {name} takes no value, got {loss!r}")
-        return LossFunction(name, f"{name} error", _PLAIN[name])
+        return LossFunction(name, f"{name} error", *_PLAIN[name])
     try:
         quantile = float(value)
     except ValueError:
         quantile = math.nan
     if not 0 < quantile < 1:
         raise TableError(f"the loss pinball needs a quantile between 0 and 1, as in pinball=0.9, got {loss!r}")
-    return LossFunction(f"pinball={quantile:g}", f"pinball loss at {quantile:g}", partial(_pinball, quantile))
+    loss_and_slope = partial(_pinball, quantile), partial(_pinball_slope, quantile)
+    return LossFunction(f"pinball={quantile:g}", f"pinball loss at {quantile:g}", *loss_and_slope)

@@ -4,6 +4,11 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from finite.core.decimals import is_narrow, on_grid, widen
 
 MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", "-", ".")
 _MISSING = {token.casefold() for token in MISSING}
@@ -27,6 +32,13 @@ class Ambiguous(ValueError):
 def tidy(text: object) -> str:
     """Without stray or invisible spaces."""
     return " ".join(str(text).replace("\u200b", "").split())
+
+
+def as_meant(labels: Any) -> Any:
+    """An array of low precision as the numbers that its author meant: a float32 grid ends in 0.9, not 0.90000004."""
+    if not isinstance(labels, np.ndarray) or not is_narrow(labels.dtype) or not np.isfinite(labels).all():
+        return labels
+    return on_grid(widen(labels), labels)
 
 
 def without_currency(text: str) -> tuple[str, str]:
@@ -85,6 +97,22 @@ def plain(text: str, mark: str | None) -> str | None:
 
 def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
+
+
+class Codes(NamedTuple):
+    """A user's own ways to write a missing value. A number matches however it is spelt, and a word in any case."""
+
+    words: frozenset[str]
+    numbers: list[float]
+
+    @classmethod
+    def of(cls, entries: list[str]) -> "Codes":
+        numbers = [plain(entry, ".") for entry in entries]
+        return cls(frozenset(entry.casefold() for entry in entries), [float(n) for n in numbers if n is not None])
+
+    def has(self, cell: object) -> bool:
+        """Whether the cell is one of the codes, as the user spelt it."""
+        return bool(self.words) and tidy(cell).casefold() in self.words
 
 
 def loss(text: str, mark: str | None) -> float | None:

@@ -4,25 +4,34 @@ Times are whole milliseconds here, so that equal times are exactly equal. An *en
 """
 
 import datetime
-import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _clocks, _repeats
+from experiments.reading import _clocks, _repeats, _selecting
 from experiments.reading._clocks import LocalTimes
-from experiments.reading._context import Context, Where
-from experiments.reading._dates import clock_text
+from experiments.reading._context import Context
+from experiments.reading._dates import WEEKDAYS, clock_text, duration, weekday
+from experiments.reading._series import Series
 from experiments.table import TableError
 from finite.core.jit import Floats, Ints
 
 _SECOND, _MINUTE, _HOUR, _DAY = 1000, 60_000, 3_600_000, 86_400_000
 PERIODS = {"hour": _HOUR, "day": _DAY, "week": 7 * _DAY}
 _A_MONDAY = 4 * _DAY  # 5 January 1970
-_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_SLOT = re.compile(r"(\d*\.?\d*) ?(s|sec|second|m|min|minute|h|hr|hour|d|day)s?")
-_SLOT_UNITS = {"s": _SECOND, "m": _MINUTE, "h": _HOUR, "d": _DAY}
+_SATURDAY = 5
+
+
+class Places(NamedTuple):
+    """Of each row of a log."""
+
+    period: str
+    slot: int | None
+    time: Ints
+    again: np.ndarray  # whether it is in the second pass through an hour
+    beginning: Ints  # of its round. The second pass through an hour begins a millisecond after the first
+    within: Ints  # the time of its task, from the beginning
 
 
 class Schedule(NamedTuple):
@@ -39,7 +48,9 @@ class Schedule(NamedTuple):
     ticks: dict[float, str]
     losses: Floats  # (entries, actions)
     first_row: Ints  # of each entry
+    row_weights: Floats  # how much each row counts in its entry
     next_round: str
+    next_key: float
     last_round_is_partial: bool
 
 
@@ -47,11 +58,17 @@ def slot_length(slot: object, period: str) -> int | None:
     if slot is None:
         return None
     text = f"{slot.total_seconds()}s" if isinstance(slot, datetime.timedelta) else str(slot)
-    found = _SLOT.fullmatch(text.strip().lower())
-    length = round(float(found[1].rstrip(".") or 1) * _SLOT_UNITS[found[2][0]]) if found else 0
+    length = round((duration(text) or 0) * _SECOND)
     if not length or PERIODS[period] % length:
         raise TableError(f"slot must be a length that divides the {period}, such as 15min or 1h, got {slot!r}")
     return length
+
+
+def places_of(local: LocalTimes, period: str, slot: int | None) -> Places:
+    times = np.round(local.wall * _SECOND).astype(np.int64)
+    within = (times - _A_MONDAY) % PERIODS[period]
+    beginnings = times - within + (local.again & (period == "hour"))  # an hour that comes twice is two rounds
+    return Places(period, slot, times, local.again, beginnings, within // slot * slot if slot else within)
 
 
 def _round_labels(beginnings: Ints, period: str, has_year: bool) -> list[str]:
@@ -67,7 +84,7 @@ def _task_labels(times: Ints, period: str) -> list[str]:
         return [clock.removeprefix("00") for clock in clocks]
     if period == "day":
         return clocks
-    days = [_WEEKDAYS[time // _DAY] for time in times.tolist()]
+    days = [WEEKDAYS[time // _DAY] for time in times.tolist()]
     return [f"{day} {clock}" for day, clock in zip(days, clocks)] if (times % _DAY).any() else days
 
 
@@ -77,24 +94,77 @@ def _usual_step(times: Ints) -> int | None:
     return int(gaps[counts.argmax()]) if len(gaps) and counts.max() > counts.sum() / 2 else None
 
 
-def _check_no_repeats(times: Ints, again: np.ndarray, rows: Ints, where: Where) -> None:
-    repeats = _repeats.find((2 * times + np.where(again, 1, 0))[rows])
-    if repeats:
+def _check_no_repeats(places: Places, rows: Ints, series: Series) -> None:
+    keys = (2 * places.time + places.again)[rows]
+    if repeats := _repeats.find(keys):
         row, original = rows[repeats.row], rows[repeats.original]
+        time, pick_one = _clocks.moments(places.time / _SECOND)[row], _selecting.suggestion(keys, rows, series.others)
         raise TableError(
-            f"{where(row)} is a duplicate of {where(original)}: both are at {_clocks.moments(times / _SECOND)[row]}; "
+            f"{series.where(row)} is a duplicate of {series.where(original)}: both are at {time}; {pick_one}"
             f"{_repeats.MEND}. If the hour is in another column, add it to --time, as in --time date,hour"
         )
 
 
-def _say_missing_rounds(beginnings: Ints, period: str, has_year: bool, context: Context) -> None:
-    skipped = np.maximum(np.diff(beginnings // _HOUR * _HOUR) // PERIODS[period] - 1, 0)
+def _days_off(context: Context) -> list[int]:
+    """The weekdays that have passed twice, or for a weekend once, and have never had a round."""
+    decisions = context.decisions
+    if decisions.first_round is None or decisions.last_round is None:
+        return []
+    days = np.arange(decisions.first_round, decisions.last_round, _DAY / _SECOND)[:14]
+    passed = np.bincount(weekday(days), minlength=7)
+    never = [day for day in range(7) if day not in decisions.weekdays and passed[day]]
+    weekend_is_off = {_SATURDAY, _SATURDAY + 1} <= set(never)
+    return [day for day in never if passed[day] > 1 or (weekend_is_off and day >= _SATURDAY)]
+
+
+def _working_days(days_off: list[int]) -> list[bool]:
+    return [day not in days_off for day in range(7)]
+
+
+def _following(beginnings: Ints, period: str, days_off: list[int]) -> Ints:
+    """When the round after each of these begins."""
+    following = beginnings // _HOUR * _HOUR + PERIODS[period]
+    if not days_off:
+        return following
+    days = np.busday_offset((following // _DAY).astype("datetime64[D]"), 0, "forward", _working_days(days_off))
+    return days.astype(np.int64) * _DAY
+
+
+def _say_missing_rounds(played: Ints, period: str, days_off: list[int], has_year: bool, context: Context) -> None:
+    if (last := context.earlier.last_round) is not None and round(last * _SECOND) < played[0]:
+        played = np.append(round(last * _SECOND), played)
+    due, came = _following(played[:-1], period, days_off), played[1:]
+    skipped = np.maximum((came - due) // PERIODS[period], 0)
+    if days_off:
+        due_days, came_days = ((times // _DAY).astype("datetime64[D]") for times in (due, came))
+        skipped = np.busday_count(due_days, came_days, _working_days(days_off))
+        names = " or ".join(WEEKDAYS[day] for day in days_off)
+        context.notices.append(f"There has been no round on any {names}, so none is expected or planned for then.")
     if skipped.any():
-        first = beginnings[(skipped > 0).argmax()] // _HOUR * _HOUR + PERIODS[period]
         context.notices.append(
             f"A whole {period} with no losses is not a round: {skipped.sum():,} in all, the first being "
-            f"{_round_labels(np.array([first]), period, has_year)[0]}."
+            f"{_round_labels(due[skipped > 0][:1], period, has_year)[0]}."
         )
+
+
+def _next_round(played: Ints, awaited: Ints, period: str, days_off: list[int], context: Context) -> Ints:
+    """The first later round that has rows ``awaited``, or else the next one that is due. As an array of one."""
+    latest = context.decisions.last_round  # which may be in an earlier file
+    last = played[-1:] if latest is None else np.array([round(latest * _SECOND)])
+    later = awaited[awaited > last]
+    return later.min(keepdims=True) if len(later) else _following(last, period, days_off)
+
+
+def only_awaited(places: Places, losses: Floats, awaited: np.ndarray, context: Context) -> Schedule | None:
+    """For a file with no losses: no rounds but the next, if it has rows for one after those of the earlier files."""
+    latest, beginnings = context.earlier.last_round, places.beginning[awaited]
+    if latest is None or not (beginnings > round(latest * _SECOND)).any():
+        return None
+    following, none = _next_round(beginnings[:0], beginnings, places.period, [], context), beginnings[:0]
+    label, key = _round_labels(following, places.period, True)[0], following[0] / _SECOND
+    return Schedule(
+        [], [], [], [], none, none, none / 1, none / 1, {}, losses[:0], none, np.zeros(len(losses)), label, key, False
+    )
 
 
 def _say_gaps(schedule: Schedule, period: str, is_regular: bool, context: Context) -> None:
@@ -129,27 +199,13 @@ def _entry_losses(entry: Ints, losses: Floats, n_entries: int, way: str) -> Floa
 
 
 def schedule(
-    local: LocalTimes,
-    losses: Floats,
-    period: str,
-    slot: int | None,
-    duplicates: str | None,
-    has_year: bool,
-    context: Context,
-    where: Where,
+    places: Places, losses: Floats, awaited: np.ndarray, duplicates: str | None, series: Series, context: Context
 ) -> Schedule:
-    """``losses`` is ``(rows, actions)``. A row of NaN has a time but no loss."""
-    length = PERIODS[period]
-    times = np.round(local.wall * _SECOND).astype(np.int64)
-    has_loss = ~np.isnan(losses[:, 0])
+    """``losses`` is ``(rows, actions)``. A row of NaN has a time but no loss; an ``awaited`` one has forecasts too."""
+    period, slot, times, _, beginnings, within = places
+    length, has_year, has_loss = PERIODS[period], series.stamps.has_year, ~np.isnan(losses).all(axis=1)
     if duplicates is None and slot is None:
-        _check_no_repeats(times, local.again, np.flatnonzero(has_loss), where)
-    within = (times - _A_MONDAY) % length
-    beginnings = times - within
-    if period == "hour":
-        beginnings = np.where(local.again, beginnings + 1, beginnings)  # an hour that comes twice is two rounds
-    if slot:
-        within = within // slot * slot
+        _check_no_repeats(places, np.flatnonzero(has_loss), series)
 
     played = np.unique(beginnings[has_loss])
     rows = np.flatnonzero(np.isin(beginnings, played))
@@ -158,6 +214,8 @@ def schedule(
     keys, first, entry = np.unique(key_of_row, return_index=True, return_inverse=True)
     way = duplicates or "sum"
     entry_losses = _entry_losses(entry, losses[rows], len(keys), way)
+    row_weights = np.zeros(len(losses))
+    row_weights[has_loss] = _repeats.weights(entry[has_loss[rows]], way)
     if sharing := int(pd.Series(entry[has_loss[rows]]).duplicated(keep=False).sum()):
         context.notices.append(
             f"Where rows share a round and task, their losses were {_repeats.described(way)}: {sharing:,} rows in all."
@@ -170,12 +228,15 @@ def schedule(
     step = slot or _usual_step(times)
     if step:
         end = np.minimum(end, start + step)
-    present = ~np.isnan(entry_losses[:, 0])
+    present = ~np.isnan(entry_losses).all(axis=1)
     reach = pd.Series(end[present]).groupby(round_[present]).max().to_numpy()  # how far into the period each round goes
 
     task_times, task = np.unique(start[present], return_inverse=True)  # a time that never has a loss is no task
     tasks = _task_labels(task_times, period)
-    following = played[-1:] // _HOUR * _HOUR + length
+    if has_year:
+        context.decisions.add_rounds((played / _SECOND).tolist())
+    days_off = _days_off(context) if period == "day" else []
+    following = _next_round(played, beginnings[awaited], period, days_off, context)
     found = Schedule(
         rounds=_round_labels(played, period, has_year),
         round_keys=(played / _SECOND).tolist(),
@@ -188,9 +249,11 @@ def schedule(
         ticks=dict(zip((task_times / length).tolist(), tasks)),
         losses=entry_losses[present],
         first_row=rows[first][present],
+        row_weights=row_weights,
         next_round=_round_labels(following, period, has_year)[0],
+        next_key=following[0] / _SECOND,
         last_round_is_partial=len(reach) > 1 and bool(reach[-1] < np.median(reach[:-1])),
     )
-    _say_missing_rounds(played, period, has_year, context)
+    _say_missing_rounds(played, period, days_off, has_year, context)
     _say_gaps(found, period, step is not None, context)
     return found

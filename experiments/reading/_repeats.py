@@ -36,6 +36,13 @@ def combined(keys: Ints, values: Floats, way: str) -> Floats:
     return result.to_numpy(dtype=float)
 
 
+def weights(keys: Ints, way: str) -> Floats:
+    """How much each row counts in the combination of all rows with its key."""
+    if way in ("first", "last"):
+        return 1.0 - pd.Series(keys).duplicated(keep=way).to_numpy()
+    return 1 / np.bincount(keys)[keys] if way == "mean" else np.ones(len(keys))
+
+
 def described(way: str) -> str:
     """For "their losses were ..."."""
     return _COMBINED[way]

@@ -1,15 +1,16 @@
 """A table's columns, sorted into their roles, before any cell is interpreted."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import pandas as pd
 
 from experiments.reading._context import Where, quoted
-from experiments.reading._numbers import tidy
+from experiments.reading._numbers import as_meant, tidy
 from experiments.table import TableError
+from finite.core.jit import Ints
 
 ROLES = ("round", "task", "action", "loss", "start", "end")
 _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?")
@@ -25,6 +26,8 @@ class Layout:
     blank: list[int]  # columns with no name, which must be empty
     #: Whether ``numbers`` are simply all the columns that were left over, and not ones that the user named.
     guessed: bool = False
+    #: The value that a column must hold for a row to be read.
+    conditions: dict[int, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -36,6 +39,18 @@ class Rows:
     delimiter: str | None = None  # of a text file
     #: The order that a DataFrame's ordered categorical gives to its columns' names.
     column_order: list[str] | None = None
+    #: Reads the frame again with every column, if those that have no role were not kept.
+    read_all: Callable[[], pd.DataFrame] | None = None
+
+    def take(self, kept: Ints) -> "Rows":
+        """Those rows alone. Each is still named by its place in the file."""
+        read_all = self.read_all
+        return replace(
+            self,
+            frame=self.frame.iloc[kept].reset_index(drop=True),
+            where=lambda row: self.where(int(kept[row])),
+            read_all=(lambda: read_all().iloc[kept]) if read_all else None,
+        )
 
 
 class Fit(NamedTuple):
@@ -47,6 +62,8 @@ class Fit(NamedTuple):
 
 class Form(Protocol):
     """The columns that a reader looks for."""
+
+    has_times: bool
 
     def fit(self, header: Sequence[str]) -> Fit: ...
 
@@ -90,6 +107,7 @@ class LossForm:
 
     names: dict[str, str]  # the user's own name for a role's column
     action_columns: list[str] = field(default_factory=list)
+    has_times = False
 
     def _roles(self, header: Sequence[str]) -> dict[str, int]:
         keys = [key(cell) for cell in header]
@@ -145,11 +163,11 @@ def from_frame(frame: pd.DataFrame, form: Form) -> Rows:
     column_order = None
     if isinstance(frame.columns, pd.CategoricalIndex) and frame.columns.ordered:
         column_order = [str(name) for name in frame.columns.categories]
-    header = [str(name) for name in frame.columns.to_numpy()]
+    header = [str(name) for name in as_meant(frame.columns.to_numpy())]
     frame = frame.set_axis(range(len(header)), axis=1).reset_index(drop=True)
 
     index_names = ["" if name is None else str(name) for name in labels.names]
-    holds_times = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) and not isinstance(form, LossForm)
+    holds_times = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) and form.has_times
     if form.fit([*index_names, *header]) > form.fit(header) or holds_times:
         index_columns = pd.DataFrame({level: labels.get_level_values(level) for level in range(labels.nlevels)})
         frame = pd.concat([index_columns, frame], axis=1, ignore_index=True)

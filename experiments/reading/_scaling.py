@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.reading._context import Context, listed
-from experiments.table import TableError
+from experiments.table import TableError, on_scale
 from finite.core.jit import Floats
 
 _ROUNDING = 1e-12
@@ -20,6 +20,7 @@ WhereCell = Callable[[int, int], str]
 class Scaled(NamedTuple):
     values: Floats
     range: Range | None  # the losses that count as 0 and 1, or None if they were taken as they are
+    unscaled: Floats | None = None  # likewise
 
 
 def given_scale(scale: Any) -> Range | None:
@@ -65,32 +66,39 @@ def as_they_are(values: Floats, where: WhereCell, single_precision: bool, other_
     return Scaled(np.clip(values, 0, 1), None)
 
 
-def _mapped(values: Floats, low: float, high: float) -> Scaled:
-    return Scaled((values / 2 - low / 2) / (high / 2 - low / 2 or 1.0), (low, high))  # halves cannot overflow
+def _mapped(values: Floats, low: float, high: float, context: Context) -> Scaled:
+    context.decisions.scale = [low, high]
+    return Scaled(on_scale(np.clip(values, low, high), low, high), (low, high), values)
 
 
 def to_own_range(values: Floats, where: WhereCell, context: Context, from_zero: bool = False) -> Scaled:
-    """The least loss counts as 0 and the largest as 1. ``from_zero``, a loss of 0 stays 0 if none is negative."""
+    """The least loss counts as 0 and the largest as 1, those of earlier files included.
+
+    ``from_zero``, a loss of 0 stays 0 if none is negative.
+    """
     _check_finite(values, where)
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    if earlier := context.earlier.scale:
+        low, high = min(low, earlier[0]), max(high, earlier[1])
     if from_zero:
         low = min(low, 0.0)
         high = high if high > low else low + 1.0
-    context.notices.append(f"Losses were rescaled: {low:g} counts as 0 and {high:g} as 1.")
-    return _mapped(values, low, high)
+    if earlier != [low, high]:
+        context.notices.append(f"Losses were rescaled: {low:g} counts as 0 and {high:g} as 1.")
+    return _mapped(values, low, high, context)
 
 
 def to_range(values: Floats, scale: Range, where: WhereCell, context: Context) -> Scaled:
     """On a scale that was fixed beforehand. A loss outside it counts as the nearer end, and a notice says so."""
     _check_finite(values, where)
     low, high = scale
-    clipped = np.clip(values, low, high)
-    cut = np.nan_to_num(np.abs(values - clipped))
+    cut = np.nan_to_num(np.abs(values - np.clip(values, low, high)))
     outside = cut > _ROUNDING * (high - low)
     if outside.any():
         cell = _first(cut == cut.max())
         context.notices.append(
-            f"Losses outside the scale {low:g} to {high:g} were clipped to it, in the results too: {outside.sum():,} "
-            f"of {np.isfinite(values).sum():,}. The farthest is {values[cell]:g} ({where(*cell)})."
+            f"Forecasters learn from losses clipped to the scale {low:g} to {high:g}. Outside it are {outside.sum():,} "
+            f"of {np.isfinite(values).sum():,}. The farthest is {values[cell]:g} ({where(*cell)}). Only ctasks run "
+            "reports them in full."
         )
-    return _mapped(clipped, low, high)
+    return _mapped(values, low, high, context)

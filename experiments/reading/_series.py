@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.reading import _cells, _numbers, _times
+from experiments.reading import _cells, _numbers, _selecting, _times
 from experiments.reading._context import Context, Where, listed
 from experiments.reading._dates import Stamps
 from experiments.reading._rows import Fit, Layout, Rows, key, position, spare_columns
@@ -23,6 +23,7 @@ class ObservationForm:
     time: str | Sequence[str] | None
     observed: str
     forecasts: list[str]
+    has_times = True
 
     def _time_names(self, header: Sequence[str]) -> list[str]:
         keys = set(map(key, header))
@@ -58,9 +59,11 @@ class Series(NamedTuple):
     forecasts: Floats  # (rows, columns of forecasts)
     names: list[str]  # of the observed column, and then of those of forecasts
     where: Where
+    others: _selecting.Others
 
 
-def of_rows(rows: Rows, context: Context) -> Series:
+def of_rows(rows: Rows, unavailable: bool, context: Context) -> Series:
+    """``unavailable`` lets a column of forecasts be empty. After an earlier file, the observed one may be."""
     time_cells = [rows.frame[i] for i in rows.layout.labels.values()]
     are_datetimes = len(time_cells) == 1 and time_cells[0].dtype.kind == "M"
     columns = {} if are_datetimes else {role: _cells.column(rows.frame[i]) for role, i in rows.layout.labels.items()}
@@ -68,7 +71,7 @@ def of_rows(rows: Rows, context: Context) -> Series:
         is_header, timeless = np.zeros(len(rows.frame), dtype=bool), time_cells[0].isna().to_numpy()
     else:
         is_header = _cells.repeated_headers(rows, columns)
-        timeless = np.any([_cells.missing(column) for column in columns.values()], axis=0)
+        timeless = np.any([_cells.missing(column, context) for column in columns.values()], axis=0)
     _cells.check_unnamed_columns(rows)
     numbers = _cells.numbers_of(rows, rows.layout.numbers, is_header, context, any_size=True)
     lost = timeless & ~np.isnan(numbers).all(axis=1)
@@ -89,10 +92,11 @@ def of_rows(rows: Rows, context: Context) -> Series:
         stamps = _times.of_columns([column.take(kept) for column in columns.values()], context, where)
     names = [_cells.text_of(rows.header[i]) for i in rows.layout.numbers]
     numbers = numbers[kept]
-    for name, column in zip(names, numbers.T):
-        if np.isnan(column).all():
-            raise TableError(f"the column {name!r} is empty; name another")
+    for k, (name, column) in enumerate(zip(names, numbers.T)):
+        if np.isnan(column).all() and not (unavailable if k else context.earlier.last_round is not None):
+            mend = ", or pass --unavailable to play the other forecasts" if k else ""
+            raise TableError(f"the column {name!r} is empty; name another{mend}")
         if np.isinf(column).any():
             place = where(int(np.isinf(column).argmax()))
             raise TableError(f"{place}: {name!r} is infinite; correct it, or leave it empty if it is missing")
-    return Series(stamps, numbers[:, 0], numbers[:, 1:], names, where)
+    return Series(stamps, numbers[:, 0], numbers[:, 1:], names, where, _selecting.others_of(rows, kept))

@@ -82,16 +82,20 @@ def _named(texts: list[str], context: Context, where: Where, with_times: bool) -
     by_year = None if with_times else _seconds([full_year(n) for n in numbers], months, [1] * len(texts))
     by_day = _without_year(months, numbers)
     if by_year is not None and by_day is not None:
-        if _is_in_order(by_year) != _is_in_order(by_day):
+        if context.earlier.short_dates:
+            is_day = context.earlier.short_dates == "day"
+        elif _is_in_order(by_year) != _is_in_order(by_day):
             is_day = _is_in_order(by_day)
         else:
             is_day = _usual_gap(by_day) < 0.8 * _usual_gap(by_year)
         by_year = None if is_day else by_year
+    if by_year is None and by_day is None:
+        return None
+    context.settle("short_dates", "day" if by_year is None else "year", f"the number in {texts[0]!r}")
     if by_year is not None:
         context.notices.append(f"Dates such as {texts[0]!r} on {where(0)} were read as a month and a year.")
         return ShortDates(by_year, has_year=True)
-    if by_day is None:
-        return None
+    assert by_day is not None
     _say_no_year(texts[0], where(0), context)
     return ShortDates(by_day, has_year=False)
 
@@ -105,7 +109,8 @@ def _pairs(texts: list[str], context: Context, where: Where) -> ShortDates | Non
         firsts.append(int(found[1]))
         seconds.append(int(found[2]))
     readings = {"day-first": _without_year(seconds, firsts), "month-first": _without_year(firsts, seconds)}
-    possible = [days for order, days in readings.items() if days is not None and context.dates in (None, order)]
+    settled = context.earlier.dates
+    possible = {order: days for order, days in readings.items() if days is not None and settled in (None, order)}
     if not possible:
         return None
     if len(possible) > 1 and firsts != seconds:
@@ -113,7 +118,9 @@ def _pairs(texts: list[str], context: Context, where: Where) -> ShortDates | Non
             f"{where(0)}: {texts[0]!r} could be day first or month first; pass --dates day-first or --dates month-first"
         )
     _say_no_year(texts[0], where(0), context)
-    return ShortDates(possible[0], has_year=False)
+    (order, days), *others = possible.items()
+    context.decisions.dates = None if others else order
+    return ShortDates(days, has_year=False)
 
 
 def read(texts: list[str], context: Context, where: Where, with_times: bool) -> ShortDates | None:

@@ -16,7 +16,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _delimited, _rows, _workbooks
+from experiments.reading import _delimited, _rows, _selecting, _workbooks
 from experiments.reading._context import Context, quoted
 from experiments.reading._decode import to_utf8
 from experiments.reading._rows import Form, Rows
@@ -25,7 +25,8 @@ from finite.core import checks
 
 _NPY = b"\x93NUMPY"
 _HEAD = 2**16  # bytes, which hold any header of a .npy file
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma}
+_PACKED |= {b"BZh%d1AY" % level: bz2 for level in range(1, 10)}
 _WORKBOOK_PARTS = {"xl/workbook.xml": "openpyxl", "xl/workbook.bin": "pyxlsb", "content.xml": "odf"}
 
 
@@ -119,8 +120,13 @@ def _array(content: bytes) -> np.ndarray:
         raise TableError(f"the .npy file is damaged, or holds something other than numbers ({error})") from None
 
 
-def opened(source: Any, form: Form, context: Context) -> Rows | np.ndarray:
-    """The rows of a DataFrame or a file, or the array of a .npy file."""
+def opened(source: Any, form: Form, where: Any, context: Context) -> Rows | np.ndarray:
+    """The rows of a DataFrame or a file that meet the option ``where``, or the array of a .npy file."""
+    content = _rows_or_array(source, _selecting.with_conditions(form, where), context)
+    return _selecting.selected(content) if isinstance(content, Rows) else content
+
+
+def _rows_or_array(source: Any, form: Form, context: Context) -> Rows | np.ndarray:
     content, engine = b"", None
     if not isinstance(source, pd.DataFrame):
         content = _unpacked(_content(source))
@@ -138,6 +144,4 @@ def opened(source: Any, form: Form, context: Context) -> Rows | np.ndarray:
         return _array(content)
     if content.startswith(b"PAR1"):
         return _workbooks.parquet_rows(content, form)
-    text, notices = to_utf8(content, context.encoding)
-    context.notices += notices
-    return _delimited.parse(text, form, context)
+    return _delimited.parse(to_utf8(content, context), form, context)

@@ -13,21 +13,23 @@ from experiments.table import TableError
 from finite.core.jit import Floats
 
 _PACKED = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by the number of digits
+_PACKED_DATES = "packed dates"
 _UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _ZONE_LETTERS = re.compile(r"(?<=[\dMm] )(?!GMT|OCT|SEPT|SAT)[A-Z]{2,3}T\b")
 _SPREADSHEET_1970 = 25569  # the number that spreadsheets give to 1 January 1970
 
 
-def _on_one_clock(wall: Floats) -> Stamps:
-    return Stamps(wall, np.full(len(wall), np.nan))
+def _of_seconds(wall: Floats, offset: Floats | float = np.nan) -> Stamps:
+    wall = _dates.without_drift(wall)
+    return Stamps(wall, np.broadcast_to(offset, wall.shape), clock=wall % DAY)
 
 
 def of_datetimes(cells: pd.Series) -> Stamps:
     moments = pd.DatetimeIndex(cells)
     wall = _dates.seconds_of(moments)
     if moments.tz is None:
-        return _on_one_clock(wall)
-    return Stamps(wall, np.round(wall - _dates.seconds_of(moments.tz_convert("UTC"))))
+        return _of_seconds(wall)
+    return _of_seconds(wall, np.round(wall - _dates.seconds_of(moments.tz_convert("UTC"))))
 
 
 def _numbers(column: Column) -> Floats:
@@ -49,19 +51,26 @@ def _of_numbers(column: Column, context: Context) -> Stamps | None:
     values = _numbers(column)
     if np.isnan(values).any():
         return None
+    readings = {}
     layout = _PACKED.get(len(column.texts[0]))
     if layout and len(set(map(len, column.texts))) == 1:
         moments = pd.to_datetime(column.texts, format=layout, errors="coerce")
         if not moments.isna().any() and moments.year.min() >= 1800 and moments.year.max() <= 2100:
-            return _on_one_clock(_dates.seconds_of(moments))
+            readings[_PACKED_DATES] = _of_seconds(_dates.seconds_of(moments))
     for unit, per_second in _UNIX_UNITS.items():
         if values.min() >= 1e8 * per_second and values.max() < 5e9 * per_second:
-            context.notices.append(f"Times such as {column.texts[0]} were read as Unix times: {unit} since 1970.")
-            return Stamps(values / per_second, np.zeros(len(values)))
+            readings[f"Unix times: {unit} since 1970"] = _of_seconds(values / per_second, 0.0)
     if values.min() > 30_000 and values.max() < 70_000:
-        context.notices.append(f"Times such as {column.texts[0]} were read as a spreadsheet's day numbers.")
-        return _on_one_clock(np.round((values - _SPREADSHEET_1970) * DAY).astype(float))
-    return None
+        readings["a spreadsheet's day numbers"] = _of_seconds(
+            np.round((values - _SPREADSHEET_1970) * DAY).astype(float)
+        )
+    if not readings:
+        return None
+    earlier = context.earlier.time_numbers
+    kind = context.decisions.time_numbers = earlier if earlier in readings else next(iter(readings))
+    if kind != _PACKED_DATES:
+        context.notices.append(f"Times such as {column.texts[0]} were read as {kind}.")
+    return readings[kind]
 
 
 def _say_zone_letters(texts: list[str], context: Context) -> None:
@@ -81,8 +90,11 @@ def _timestamps(column: Column, context: Context, where: Where) -> Stamps:
         stamps = _dates.stamps(starts, context, False, lambda label: where(column.first_row(label)))
         if np.isnan(stamps.offset).any():
             _say_zone_letters(starts, context)
+        if starts != column.texts:
+            stamps = stamps._replace(clock=None)
     _refuse(column, np.isnan(stamps.wall), "a date and time such as 2024-03-01 09:30", where)
-    return Stamps(stamps.wall[column.codes], stamps.offset[column.codes], stamps.has_year)
+    clock = None if stamps.clock is None else stamps.clock[column.codes]
+    return Stamps(stamps.wall[column.codes], stamps.offset[column.codes], stamps.has_year, clock)
 
 
 def _year_month_day(columns: list[Column], where: Where) -> Stamps:
@@ -94,7 +106,14 @@ def _year_month_day(columns: list[Column], where: Where) -> Stamps:
         row = int(moments.isna().argmax())
         date = "-".join(column.texts[column.codes[row]] for column in columns)
         raise TableError(f"{where(row)}: {date} is not a date; give --time the year, the month and the day, in order")
-    return _on_one_clock(_dates.seconds_of(moments))
+    return _of_seconds(_dates.seconds_of(moments))
+
+
+def _hold_minutes(numbers: Floats, context: Context) -> bool:
+    """Whether these are times such as 930, and not hours. 15 and 30 alone could be either."""
+    could_be_minutes = not np.nansum(numbers % 5) and context.earlier.hour_numbers
+    shown = "hours and minutes" if np.nanmax(numbers) >= 100 else None if could_be_minutes else "hours"
+    return context.settle("hour_numbers", shown, "a time of day") != "hours"
 
 
 def _time_of_day(column: Column, context: Context, where: Where) -> Floats:
@@ -103,20 +122,13 @@ def _time_of_day(column: Column, context: Context, where: Where) -> Floats:
     if np.isnan(numbers).all():
         starts = [text.partition("-")[0].strip() for text in column.texts]  # of 09:00-10:00
         seconds = np.array([_dates.clock(text) for text in starts], dtype=float)
-    elif np.nanmax(numbers) >= 100:
+    elif _hold_minutes(numbers, context):
         hours, minutes = np.divmod(numbers, 100)
         seconds = np.where(minutes < 60, hours * HOUR + minutes * 60, np.nan)
     else:
         seconds = numbers * HOUR
+    seconds = _dates.without_drift(seconds)
     _refuse(column, ~((seconds >= 0) & (seconds <= DAY)), "an hour or a time of day", where)
-    if seconds.max() == DAY and seconds.min() > 0 and len(seconds) > 1:
-        step = np.diff(np.sort(seconds)).min()
-        if step == seconds.min() and step >= 5 * 60:
-            context.notices.append(
-                "The times of day run up to 24:00 with no 00:00, so each was taken as the end of its interval. Tasks "
-                "are named by their starts."
-            )
-            seconds = seconds - step
     return seconds[column.codes]
 
 
@@ -129,11 +141,13 @@ def of_columns(columns: list[Column], context: Context, where: Where) -> Stamps:
         stamps, rest = _timestamps(columns[0], context, where), columns[1:]
     if len(rest) > 2:
         raise TableError("--time takes a date (or year,month,day), and then at most an hour and a minute")
-    wall = stamps.wall
-    if rest:
-        wall = wall // DAY * DAY + _time_of_day(rest[0], context, where)
+    if not rest:
+        return stamps
+    clock = time_of_day = _time_of_day(rest[0], context, where)
     if len(rest) == 2:
         minutes = _numbers(rest[1])
         _refuse(rest[1], ~((minutes >= 0) & (minutes < 60)), "a minute from 0 to 59", where)
-        wall = wall + 60 * minutes[rest[1].codes]
-    return stamps._replace(wall=wall)
+        time_of_day = clock + 60 * minutes[rest[1].codes]
+        clock = clock if clock.min() > 0 else time_of_day  # hours from 1 to 24 are whole hours, whatever the minute
+    are_intervals = any("-" in text for text in rest[0].texts)
+    return stamps._replace(wall=stamps.wall // DAY * DAY + time_of_day, clock=None if are_intervals else clock)

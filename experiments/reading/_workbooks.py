@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from experiments.reading import _rows
@@ -82,7 +83,7 @@ def _chosen_sheet(book: pd.ExcelFile, form: Form, context: Context) -> str:
     fits = {name: _header_row(top, form)[1] for name, top in tops.items() if not top.empty}
     if not fits:
         raise TableError("the workbook is empty")
-    chosen = max(fits, key=fits.__getitem__)
+    chosen = context.earlier.sheet if context.earlier.sheet in fits else max(fits, key=fits.__getitem__)
     if others := [name for name in fits if name != chosen]:
         context.notices.append(f"The sheet {chosen!r} was read, and not {quoted(others)}. --sheet chooses another.")
     return chosen
@@ -96,17 +97,42 @@ def _spread_merged_labels(cells: pd.DataFrame, sheet: Any, columns: list[int]) -
             cells.iloc[top : merged.max_row, column] = cells.iat[top, column]
 
 
+def _spell_out_errors(cells: pd.DataFrame, book: pd.ExcelFile, sheet: str) -> None:
+    """pandas gives NaN for a cell such as #REF!, which would pass as missing. As text it is read as in a CSV file."""
+    if book.engine != "odf":  # whose only NaN is #N/A
+        for row, column in np.argwhere(cells.isna().to_numpy()).tolist():
+            is_known = book.engine == "openpyxl"
+            cells.iat[row, column] = book.book[sheet].cell(row + 1, column + 1).value if is_known else "#ERROR!"
+
+
+def _spell_out_formulas(cells: pd.DataFrame, content: bytes, sheet: Any, columns: list[int]) -> None:
+    """A formula that no spreadsheet has yet computed has no value, and would pass as missing too."""
+    empty = [(row, column) for column in columns for row in np.flatnonzero(cells[column] == "").tolist()]
+    # A formula whose value is empty text has another type.
+    empty = [(row, column) for row, column in empty if sheet.cell(row + 1, column + 1).data_type == "n"]
+    if empty:
+        import openpyxl
+
+        formulas = openpyxl.load_workbook(io.BytesIO(content))[sheet.title]
+        for row, column in empty:
+            if (cell := formulas.cell(row + 1, column + 1)).data_type == "f":
+                cells.iat[row, column] = cell.value if isinstance(cell.value, str) else "=..."
+
+
 def workbook_rows(content: bytes, engine: str, form: Form, context: Context) -> Rows:
     """The rows of one sheet. ``engine`` is pandas' name for the library that reads this kind of workbook."""
     with collected_warnings(UserWarning), _opened(content, engine) as book:  # they are about styles
-        sheet = _chosen_sheet(book, form, context)
+        sheet = context.decisions.sheet = _chosen_sheet(book, form, context)
         cells = _cells(book, sheet)
         if cells.empty:
             raise TableError(f"the sheet {sheet!r} is empty; choose another with --sheet")
+        _spell_out_errors(cells, book, sheet)
         index, _ = _header_row(cells, form)
         header = [str(cell) for cell in cells.iloc[index]]
         layout = form.lay_out(header, f"row {index + 1} of sheet {sheet!r}")
         if engine == "openpyxl":
-            _spread_merged_labels(cells, book.book[sheet], list(layout.labels.values()))
+            labels = [*layout.labels.values(), *layout.conditions]
+            _spread_merged_labels(cells, book.book[sheet], labels)
+            _spell_out_formulas(cells, content, book.book[sheet], [*labels, *layout.numbers])
     body = cells.iloc[index + 1 :].reset_index(drop=True)
     return Rows(body, header, layout, lambda row: f"row {index + 2 + row} of sheet {sheet!r}")

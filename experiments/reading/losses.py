@@ -9,6 +9,7 @@ from experiments.reading import _actions, _arrays, _assemble, _order, _repeats, 
 from experiments.reading._choices import Choices
 from experiments.reading._context import Context, check_choice, listed
 from experiments.reading._rows import ROLES, LossForm, Rows
+from experiments.reading.decisions import Decisions
 from experiments.table import LossTable, TableError
 
 
@@ -34,6 +35,9 @@ def read_losses(
     round_order: str | Iterable[Any] | None = None,
     task_order: str | Iterable[Any] | None = None,
     equal_widths: bool = False,
+    missing: str | Iterable[Any] | None = None,
+    where: str | Mapping[str, Any] | None = None,
+    decisions: Decisions | None = None,
 ) -> LossTable:
     """Read a long or wide table of losses, or ``(n, M, N)`` losses. What had to be assumed is in ``notices``.
 
@@ -61,6 +65,9 @@ def read_losses(
         round_order: "file", "sorted", or the rounds from first to last.
         task_order: Likewise for the tasks.
         equal_widths: On the continuum, make all tasks equally wide, whatever their numbers.
+        missing: Your own codes for a missing value, such as ``[-9999, "ND"]``.
+        where: Read only the rows with these values, such as "zone=FI" or ``{"zone": "FI"}``.
+        decisions: Those of the table that this one continues. What that one settled then holds here too.
 
     Returns:
         A ``LossTable``, whose ``losses`` are ``(n, M, N)`` and lie in [0, 1].
@@ -70,7 +77,7 @@ def read_losses(
     """
     if isinstance(source, LossTable):
         return source
-    context = Context(dates=dates, mark=decimal, encoding=encoding, sheet=sheet)
+    context = Context(decisions, dates, decimal, encoding, sheet, missing)
     check_choice("duplicates", duplicates, _repeats.WAYS)
     orders = {"round": round_order, "task": task_order, "action": action_order}
     choices = Choices(
@@ -88,9 +95,11 @@ def read_losses(
 
     with _sources.blamed(source):
         has_columns = isinstance(source, pd.DataFrame) or _sources.is_file(source)
-        content = _sources.opened(source, form, context) if has_columns else source
+        content = _sources.opened(source, form, where, context) if has_columns else source
         if isinstance(content, Rows):
             table = _assemble.from_rows(content, choices, context)
+        elif where is not None:
+            raise TableError("an array has no columns to pick rows by; leave out --where")
         elif form.action_columns or any(choices.orders.values()):
             raise TableError("an array's order is its own; index it, instead of naming columns or an order")
         elif _arrays.is_frames(content):

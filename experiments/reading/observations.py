@@ -12,7 +12,9 @@ import pandas as pd
 from experiments.reading import (
     _actions,
     _clocks,
+    _intervals,
     _numbers,
+    _outliers,
     _periods,
     _repeats,
     _scaling,
@@ -23,6 +25,8 @@ from experiments.reading._context import Context, Where, check_choice, listed, q
 from experiments.reading._loss_functions import LossFunction, loss_function
 from experiments.reading._rows import Rows
 from experiments.reading._series import ObservationForm, Series
+from experiments.reading.decisions import Decisions
+from experiments.reading.log import Log, LogRows
 from experiments.table import Keys, LossTable, Observed, TableError
 from finite.core import checks
 from finite.core.jit import Floats
@@ -43,35 +47,85 @@ def _levels(given: Any) -> tuple[list[str], Floats]:
     return [f"{value:.15g}" for value in values], values
 
 
-def _row_losses(series: Series, levels: Floats | None, function: LossFunction, context: Context) -> Floats:
-    """``(rows, actions)``. So that actions are compared on the same rows, a row has all its losses or none."""
-    n_rows = len(series.observed)
-    forecasts = series.forecasts if levels is None else np.broadcast_to(levels, (n_rows, len(levels)))
-    checks.fits(8 * forecasts.size, f"{forecasts.shape[1]:,} actions in {n_rows:,} rows", "give fewer levels")
-    unobserved = np.isnan(series.observed)
-    unforecast = np.isnan(series.forecasts).any(axis=1) & ~unobserved
-    usable = ~unobserved & ~unforecast
+def _shared_forecasts(forecasts: Floats, places: _periods.Places) -> Floats:
+    """A task plays one action for all its rows. So a forecast that one of those lacks is missing from them all."""
+    missing = np.isnan(forecasts)
+    lacking = pd.DataFrame(missing & ~missing.all(axis=1, keepdims=True))
+    return np.where(lacking.groupby([places.beginning, places.within]).transform("any"), np.nan, forecasts)
+
+
+def _row_losses(
+    series: Series, forecasts: Floats, function: LossFunction, unavailable: bool, context: Context
+) -> Floats:
+    """``(rows, actions)``. A row has all its losses or none, but for forecasts that are ``unavailable``."""
+    n_rows, missing, unobserved = len(forecasts), np.isnan(forecasts), np.isnan(series.observed)
+    unforecast = (missing.all(axis=1) if unavailable else missing.any(axis=1)) & ~unobserved
+    usable = ~missing & ~(unobserved | unforecast)[:, None]
     losses = np.full(forecasts.shape, np.nan)
-    for k in range(forecasts.shape[1] if usable.any() else 0):
-        losses[usable, k] = function.apply(series.observed[usable], forecasts[usable, k])
-    undefined = usable & np.isnan(losses).any(axis=1)
+    for k in np.flatnonzero(usable.any(axis=0)):
+        losses[usable[:, k], k] = function.apply(series.observed[usable[:, k]], forecasts[usable[:, k], k])
+    undefined = (usable & np.isnan(losses)).any(axis=1)
     losses[undefined] = np.nan
     why_undefined = "an observed 0 (and so no percentage)" if function.name == "percentage" else "a NaN loss"
-    for left_out, reason in (
-        (unobserved, f"a missing value of {series.names[0]!r}"),
-        (unforecast, "a missing forecast"),
-        (undefined, why_undefined),
+    mend = "" if unavailable else " --unavailable plays the other forecasts there."
+    for left_out, reason, advice in (
+        (unobserved, f"a missing value of {series.names[0]!r}", ""),
+        (unforecast, "no forecast" if unavailable else "a missing forecast", mend),
+        (undefined, why_undefined, ""),
     ):
         if left_out.any():
             context.notices.append(
                 f"Rows with {reason} cost nothing, whatever the action: {left_out.sum():,} of {n_rows:,}, first "
-                f"{series.where(int(left_out.argmax()))}."
+                f"{series.where(int(left_out.argmax()))}.{advice}"
             )
-    if np.isnan(losses).all():
-        raise TableError(
-            f"no row has a loss, which needs a value in each of {quoted(series.names)}; name other columns"
-        )
+    if unavailable:
+        _say_unavailable(series, missing & ~missing.all(axis=1, keepdims=True), context)
     return losses
+
+
+def _no_losses(series: Series, unavailable: bool) -> TableError:
+    if unavailable:
+        return TableError("no row has a loss, which needs a forecast and an observed value; name other columns")
+    mend = ", or pass --unavailable" if np.isnan(series.forecasts).any() else ""
+    return TableError(
+        f"no row has a loss, which needs a value in each of {quoted(series.names)}; name other columns{mend}"
+    )
+
+
+def _say_unavailable(series: Series, absent: np.ndarray, context: Context) -> None:
+    for name, rows in zip(series.names[1:], absent.T):
+        if rows.any():
+            first = series.where(int(rows.argmax()))
+            context.notices.append(f"{name!r} is unavailable in {rows.sum():,} of {len(rows):,} rows, first {first}.")
+
+
+def _say_wild(series: Series, forecasts: Floats, losses: Floats, function: LossFunction, context: Context) -> None:
+    """A row's size is the spread of its numbers, which tomorrow's rows have too; or its loss, if that can differ."""
+
+    def where(row: int, column: int) -> str:
+        return f"{series.where(row)}, under {series.names[column]!r}"
+
+    if function.name == "percentage" or function.slope is None:
+        sizes = np.fmax.reduce(np.abs(losses), axis=1)
+    else:
+        largest, least = (f(series.observed, f.reduce(forecasts, axis=1)) for f in (np.fmax, np.fmin))
+        sizes = largest - least
+    _outliers.say_wild(sizes, np.column_stack([series.observed, series.forecasts]), losses, where, context)
+
+
+def _keep_time_columns(rows: Rows, context: Context) -> None:
+    """For a user who named none."""
+    names = [rows.header[i].strip() for i in rows.layout.labels.values()]
+    context.decisions.time_columns = names if all(names) else None
+    shown = " and ".join(name or "the first column" for name in names)
+    context.notices.append(f"The times were taken from {shown}. --time names other columns.")
+
+
+def _log_rows(series: Series, forecasts: Floats, places: _periods.Places, weights: Floats) -> tuple[LogRows, Floats]:
+    """In order of time, with the key of each row's round."""
+    order = np.lexsort((places.time, places.again, places.within, places.beginning))
+    columns = places.time / 1000, places.within / 1000, series.observed, forecasts, weights
+    return LogRows(*(column[order] for column in columns)), places.beginning[order] / 1000
 
 
 def losses_from(
@@ -92,6 +146,11 @@ def losses_from(
     dates: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    stamps: str | None = None,
+    missing: str | Iterable[Any] | None = None,
+    where: str | Mapping[str, Any] | None = None,
+    unavailable: bool = False,
+    decisions: Decisions | None = None,
 ) -> LossTable:
     """A game made from observations: each period is a round, and each time within the period is a task.
 
@@ -119,6 +178,14 @@ def losses_from(
         dates: "day-first", "month-first" or "year-first".
         decimal: The decimal mark, "." or ",".
         encoding: Of a text file. By default it is detected.
+        stamps: Whether a time is the "start" or the "end" of its row's interval; "end=15min" gives its length too.
+            By default they are ends if they run up to 24:00 with no 00:00.
+        missing: Your own codes for a missing value, such as ``[-9999, "ND"]``.
+        where: Read only the rows with these values, such as "zone=FI" or ``{"zone": "FI"}``.
+        unavailable: Let the other forecasts play where one is missing. Its loss is then NaN, and the table's
+            ``available`` says where. By default such a row costs nothing, whatever the action.
+        decisions: Those of the table that this one continues. What that one settled then holds here too. This
+            one may then have no rounds, but only the forecasts for the next.
 
     Returns:
         A ``LossTable``, whose ``losses`` are ``(periods, times within a period, actions)`` and lie in [0, 1].
@@ -134,26 +201,53 @@ def losses_from(
     function, slot_length = loss_function(loss), _periods.slot_length(slot, period)
     fixed_scale = _scaling.given_scale(scale)
     level_names, level_values = ([], None) if levels is None else _levels(levels)
-    form = ObservationForm(time, _numbers.tidy(observed), [] if forecasts is None else listed("forecasts", forecasts))
-    context = Context(dates=dates, mark=decimal, encoding=encoding, sheet=sheet)
+    context = Context(decisions, dates, decimal, encoding, sheet, missing)
+    time_columns = context.earlier.time_columns if time is None else time
+    forecast_columns = [] if forecasts is None else listed("forecasts", forecasts)
+    form = ObservationForm(time_columns, _numbers.tidy(observed), forecast_columns)
     if isinstance(source, pd.Series):
         source = source.to_frame(observed)
 
     with _sources.blamed(source):
         has_columns = isinstance(source, pd.DataFrame) or _sources.is_file(source)
-        rows = _sources.opened(source, form, context) if has_columns else None
+        rows = _sources.opened(source, form, where, context) if has_columns else None
         if not isinstance(rows, Rows):
             raise TableError("observations need named columns; give a DataFrame or a file with a header")
         if time is None:
-            names = [rows.header[i] or "the first column" for i in rows.layout.labels.values()]
-            context.notices.append(f"The times were taken from {' and '.join(names)}. --time names other columns.")
-        series = _series.of_rows(rows, context)
+            _keep_time_columns(rows, context)
+        series = _series.of_rows(rows, unavailable, context)
         has_year = series.stamps.has_year
         if period == "week" and not has_year:
             raise TableError("dates without a year have no weekday; add the year, or pass --period day")
-        local = _clocks.local_times(series.stamps, None if timezone is None else str(timezone), context, series.where)
-        losses = _row_losses(series, level_values, function, context)
-        schedule = _periods.schedule(local, losses, period, slot_length, duplicates, has_year, context, series.where)
+        starts = _intervals.as_starts(series.stamps, stamps, context)
+        local = _clocks.local_times(starts, None if timezone is None else str(timezone), context, series.where)
+        places = _periods.places_of(local, period, slot_length)
+
+        if level_values is not None:
+            shape = len(series.observed), len(level_values)
+            checks.fits(8 * math.prod(shape), f"{shape[1]:,} actions in {shape[0]:,} rows", "give fewer levels")
+            offered = np.broadcast_to(level_values, shape)
+        else:
+            offered = _shared_forecasts(series.forecasts, places) if unavailable else series.forecasts
+        losses = _row_losses(series, offered, function, unavailable, context)
+        has_loss, awaited = ~np.isnan(losses).all(axis=1), ~np.isnan(offered).all(axis=1)
+        if has_loss.any():
+            schedule = _periods.schedule(places, losses, awaited, duplicates, series, context)
+            if has_year:
+                _clocks.keep_last_time(local, has_loss, context)
+        elif only_awaited := _periods.only_awaited(places, losses, awaited, context):
+            schedule = only_awaited
+        else:
+            raise _no_losses(series, unavailable)
+        _say_wild(series, offered, losses, function, context)
+        log = Log(
+            *_log_rows(series, offered, places, schedule.row_weights),
+            next_key=schedule.next_key,
+            loss=None if callable(loss) else str(loss),
+            has_forecasts=levels is None,
+            unavailable=unavailable,
+            has_year=has_year,
+        )
 
         actions = level_names or series.names[1:]
         values = np.arange(1.0, len(actions) + 1) if level_values is None else level_values
@@ -164,7 +258,7 @@ def losses_from(
             next_round=schedule.next_round,
             last_round_is_partial=schedule.last_round_is_partial,
         )
-        table = _table(schedule, actions, values, origin, fixed_scale, context, series.where)
+        table = _table(schedule, actions, values, origin, log, fixed_scale, context, series.where)
         return _actions.with_values(table, action_values, order_is_stated=False)
 
 
@@ -173,6 +267,7 @@ def _table(
     actions: list[str],
     action_values: Floats,
     origin: Observed,
+    log: Log,
     scale: _scaling.Range | None,
     context: Context,
     where: Where,
@@ -180,7 +275,10 @@ def _table(
     def where_loss(entry: int, action: int) -> str:
         return f"{where(schedule.first_row[entry])}, action {actions[action]!r}"
 
-    if scale:
+    if not schedule.rounds:
+        low, high = scale or context.earlier.scale or (0.0, 1.0)
+        scaled = _scaling.Scaled(schedule.losses, (low, high))
+    elif scale:
         scaled = _scaling.to_range(schedule.losses, scale, where_loss, context)
     else:
         scaled = _scaling.to_own_range(schedule.losses, where_loss, context, from_zero=True)
@@ -199,5 +297,8 @@ def _table(
         _ticks=schedule.ticks,
         keys=Keys(list(schedule.round_keys), list(schedule.task_keys), [action.casefold() for action in actions]),
         observed=origin,
-        date_order=context.proved_dates,
+        date_order=context.decisions.dates,
+        decisions=context.decisions,
+        log=log,
+        _unscaled=scaled.unscaled,
     )

@@ -1,6 +1,7 @@
 """From the rounds that were played to a run's report and tables."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,15 @@ import pandas as pd
 
 from experiments.results import law_table
 from experiments.single_run import hindsight, remarks
+from experiments.single_run.outlook import Outlook, outlook_of
 from experiments.single_run.playing import Match
 from experiments.single_run.report import Label, Report, RivalResult, Stretch
+from experiments.single_run.turns import Turn
 from experiments.single_run.units import Units
 from experiments.table import LossTable
-from finite.core.jit import Ints
+from finite.core.jit import Floats, Ints
+
+_IN_HINDSIGHT = "A plan in hindsight pays what the forecaster paid where its forecast was unavailable. No bound holds."
 
 
 def summary_of(match: Match, units: Units) -> pd.DataFrame:
@@ -56,14 +61,27 @@ def _add_other_plans(report: Report, match: Match) -> None:
         report.best_constant_is_legal = constant.vector in match.forecaster.space
 
 
-def report_of(match: Match, summary: pd.DataFrame, table: LossTable | None, units: Units) -> Report:
-    """``table`` is None for a game against an opponent, whose labels are indices. This draws the next vector."""
+def next_round_of(outlook: Outlook, actions: list[Label], is_blend: bool) -> dict[str, Any]:
+    """The fields of a report that give the plan."""
+    return {
+        "blend": is_blend,
+        "next_vector": _labelled(outlook.vector, actions),
+        "next_values": None if outlook.values is None else [_number(value) for value in outlook.values],
+        "next_weights": outlook.marginals.tolist() if is_blend else None,
+    }
+
+
+def report_of(
+    match: Match, summary: pd.DataFrame, table: LossTable | None, units: Units, outlook: Outlook | None = None
+) -> Report:
+    """``table`` is None for a game against an opponent, whose labels are indices. By default this draws the plan."""
+    outlook = outlook or outlook_of(match.forecaster, table)
     space, best = match.forecaster.space, match.game.comparator
     rounds: list[Label] = table.rounds if table else list(range(len(match.game.history)))
     tasks: list[Label] = table.tasks if table else list(range(space.n_tasks))
     actions: list[Label] = table.actions if table else list(range(space.n_actions))
     is_sequence = best.play.ndim == 2
-    own = summary.loc[match.name]
+    own = summary.loc[match.own_row]
     report = Report(
         forecaster=match.name,
         n_rounds=len(rounds),
@@ -76,7 +94,6 @@ def report_of(match: Match, summary: pd.DataFrame, table: LossTable | None, unit
         expected_regret=_number(own["expected_regret"]),
         bound=_number(own["bound"]),
         best_vector=_labelled(best.play[-1] if is_sequence else best.play, actions),
-        next_vector=_labelled(match.forecaster.act(), actions),
         tasks=tasks,
         actions=actions,
         exact=match.forecaster.exact,
@@ -95,18 +112,49 @@ def report_of(match: Match, summary: pd.DataFrame, table: LossTable | None, unit
         earlier_rounds=match.earlier_rounds,
         action_rule=remarks.action_rule(space, table) if table else None,
         advice=remarks.advice(match, summary, units),
+        **next_round_of(outlook, actions, match.own_row != match.name),
     )
     _add_other_plans(report, match)
     report.in_units = units.figures(report)
+    if table and not table.available.all():
+        report.notices.append(_IN_HINDSIGHT)
+    report.notices += outlook.notices
     report.notices += [remark for remark in (units.caveat, report.action_rule, report.advice) if remark]
     return report
 
 
-def tables_of(match: Match, summary: pd.DataFrame, report: Report) -> dict[str, pd.DataFrame]:
-    vectors = {"task": report.tasks, "best": report.best_vector, "next": report.next_vector}
+def tables_of(
+    match: Match, summary: pd.DataFrame, report: Report, marginals: Floats | None = None
+) -> dict[str, pd.DataFrame]:
+    """``marginals`` are those of the next round, if they are not simply the forecaster's."""
+    vectors = pd.DataFrame({"task": report.tasks, "best": report.best_vector, "next": report.next_vector}, dtype=object)
+    if report.next_values is not None:
+        vectors["next_value"] = np.array(report.next_values, dtype=float)
+    chances = match.forecaster.marginals() if marginals is None else marginals
     return {
         "summary": summary.reset_index(),
         "rounds": match.rounds,
-        "vectors": pd.DataFrame(vectors, dtype=object),
-        "law": law_table("task", range(report.n_tasks), match.forecaster.marginals()),
+        "vectors": vectors,
+        "law": law_table("task", range(report.n_tasks), chances, actions=report.actions, tasks=report.tasks),
     }
+
+
+def played_table(table: LossTable, played: Sequence[Turn]) -> pd.DataFrame:
+    """A row for each time of a game of observations: what was played, what was observed, and the loss in its units."""
+    assert table.log and table.keys and table.keys.rounds is not None
+    log, rounds = table.log, [table.log.of_round(key, table.keys.tasks) for key in table.keys.rounds]
+    time, task, observed, _, weight = map(np.concatenate, zip(*rounds))
+    value = np.concatenate([turn.values for turn in played])
+    found = pd.DataFrame(
+        {
+            "time": log.time_labels(time),
+            "round": np.repeat(table.rounds, [len(rows.task) for rows in rounds]),
+            "task": np.array(table.tasks)[task],
+        }
+    )
+    if vectors := [turn.vector[rows.task] for turn, rows in zip(played, rounds) if turn.vector is not None]:
+        found["action"] = _labelled(np.concatenate(vectors), table.actions)
+    found = found.assign(value=value, observed=observed)
+    if log.loss_function:
+        found["loss"] = np.where(weight > 0, weight * log.loss_function.apply(observed, value), np.nan)
+    return found

@@ -9,7 +9,9 @@ import numpy as np
 import finite
 from experiments import catalogue
 from experiments.reading import given_scale
-from experiments.single_run.memory import Memory, digest, keys_of, recall
+from experiments.reading.decisions import Decisions
+from experiments.single_run import memory as memories
+from experiments.single_run.memory import Memory, keys_of, recall
 from experiments.single_run.remarks import shortened
 from experiments.single_run.report import Label
 from experiments.table import Key, LossTable
@@ -17,8 +19,9 @@ from finite.core.files import PathLike
 from finite.core.jit import Ints
 
 _AFRESH = "or leave out --load to start a new forecaster"
+_CONVINCING = 3  # different rounds of an array that are equal to ones seen, which is then no coincidence
 _NAMES = {
-    finite.FixedShare: "fixed-share",
+    finite.ComponentHedge: "component-hedge",
     finite.Bandit: "bandit",
     finite.HighProbabilityBandit: "high-probability-bandit",
     finite.Uniform: "uniform",
@@ -42,14 +45,21 @@ class Saved(NamedTuple):
             return np.array(self.memory.plan)
         return None
 
+    def widening(self, table: LossTable) -> float:
+        """The factor that takes the forecaster's earlier losses to the table's scale. A blend has its own scale."""
+        if not (self.memory and self.memory.scale and table.rescaled) or finite.Blend.of(self.forecaster):
+            return 1.0
+        (low, high), (new_low, new_high) = self.memory.scale, table.rescaled
+        return (high / 2 - low / 2) / (new_high / 2 - new_low / 2) if high > low else 1.0
+
 
 def _name_of(forecaster: finite.Forecaster) -> str:
     if isinstance(forecaster, finite.GlobalHedge):
         return f"global-{forecaster.combine}"
     if isinstance(forecaster, finite.Hedge):
-        space = forecaster.space
-        self_tuned = finite.bounds.adahedge(space.log_count, forecaster.rounds, space.n_played)
-        return "adahedge" if forecaster.bound() == self_tuned else "hedge"
+        return "adahedge" if forecaster.scale_free else "hedge"
+    if isinstance(forecaster, finite.FixedShare):
+        return "ada-share" if forecaster.scale_free else "fixed-share"
     return _NAMES[type(forecaster)]
 
 
@@ -57,7 +67,9 @@ def _parts(constraint: finite.Constraint | None) -> set[finite.Constraint]:
     return set(constraint.parts) if constraint else set()
 
 
-def open_saved(path: PathLike, name: str | None, constraints: Sequence[str], tuning: Mapping[str, Any]) -> Saved:
+def open_saved(
+    path: PathLike, name: str | None, constraints: Sequence[str], tuning: Mapping[str, Any], blend: bool = False
+) -> Saved:
     """The file fixes the forecaster, its constraint and its tuning. Any that are given again must agree with it."""
     forecaster = finite.load(path)
     memory, constraint = recall(forecaster), forecaster.space.constraint
@@ -67,6 +79,8 @@ def open_saved(path: PathLike, name: str | None, constraints: Sequence[str], tun
         saved = Saved(forecaster, _name_of(forecaster), [repr(constraint)] if constraint else [], None)
     if name is not None and name != saved.name:
         raise ValueError(f"{path} holds {saved.name}, not {name}; leave out --forecaster, {_AFRESH}")
+    if blend and not finite.Blend.of(forecaster):
+        raise ValueError(f"{path} has learned to pick one forecast, and not to blend; leave out --blend, {_AFRESH}")
     if constraints and _parts(catalogue.constraint(constraints)) != _parts(constraint):
         rule = " & ".join(saved.constraints) or "no constraint"
         raise ValueError(f"{path} was trained with {rule}; leave out --constraint, {_AFRESH}")
@@ -78,7 +92,7 @@ def open_saved(path: PathLike, name: str | None, constraints: Sequence[str], tun
 
 
 def reading_for(saved: Saved, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The source options for the new rows: the saved ones and the saved scale, with any that are given now."""
+    """The source options for the new rows: the saved ones and the reader's decisions, with any that are given now."""
     memory = saved.memory
     if memory is None:
         return dict(given)
@@ -95,9 +109,10 @@ def reading_for(saved: Saved, given: Mapping[str, Any]) -> dict[str, Any]:
             "the saved forecaster took its losses as they were, in [0, 1], and --rescale would change that scale; pass "
             f"--scale 0,1 to clip the new ones to it, {_AFRESH}"
         )
-    reading = {**memory.reading, **given}
+    reading = {**memory.reading, **given, "decisions": Decisions(**memory.decisions)}
     if memory.scale:
-        reading["scale"] = f"{low!r},{high!r}"
+        can_widen = saved.forecaster.scale_free or finite.Blend.of(saved.forecaster)
+        reading |= {"rescale": True} if can_widen and "scale" not in reading else {"scale": f"{low!r},{high!r}"}
     return reading
 
 
@@ -116,13 +131,37 @@ def _places(labels: list[Label], keys: list[Key], saved_labels: list[Label], sav
     return [by_label.get(label, by_key.get(key)) for label, key in zip(labels, keys)]
 
 
-def _with_saved_actions(table: LossTable, memory: Memory, space: finite.ActionSpace, stated: bool) -> LossTable:
+def with_new_forecasts(saved: Saved, table: LossTable) -> tuple[Saved, LossTable]:
+    """The saved forecaster with any forecast that is new to it, if forecasts may be unavailable."""
+    forecaster, memory, keys = saved.forecaster, saved.memory, keys_of(table).actions
+    if memory is None or not (table.log and table.log.unavailable and table.log.has_forecasts):
+        return saved, table
+    known = _places(table.actions, keys, memory.actions, memory.action_keys)
+    notices = list(table.notices)
+    for k in (k for k, place in enumerate(known) if place is None):
+        has_values = not np.array_equal(table.action_values, np.arange(1, len(keys) + 1))
+        forecaster = forecaster.with_new_action(float(table.action_values[k]) if has_values else None)
+        actions, action_keys = [*memory.actions, table.actions[k]], [*memory.action_keys, keys[k]]
+        memory = dataclasses.replace(memory, actions=actions, action_keys=action_keys)
+        notices.append(f"The forecast {table.actions[k]!r} is new. It starts level with what the forecaster plays.")
+    return saved._replace(forecaster=forecaster, memory=memory), dataclasses.replace(table, notices=tuple(notices))
+
+
+def _with_saved_actions(
+    table: LossTable, memory: Memory, space: finite.ActionSpace, stated: bool, notices: list[str]
+) -> LossTable:
     places = _places(memory.actions, memory.action_keys, table.actions, keys_of(table).actions)
+    are_forecasts = table.log is not None and table.log.has_forecasts
+    if are_forecasts and table.log and table.log.unavailable:
+        for k in (k for k, place in enumerate(places) if place is None):
+            notices.append(f"The forecast {memory.actions[k]!r} is not named, and so is unavailable.")
+            places[k], table, stated = len(table.actions), table.with_absent_action(str(memory.actions[k])), False
     order = [place for place in places if place is not None]
     if sorted(order) != list(range(len(table.actions))) or len(order) < len(places):
+        mend = "make them the same, pass --unavailable" if are_forecasts else "make them the same"
         raise ValueError(
             f"the new rows have the actions {_listing(table.actions)}, but the saved forecaster has "
-            f"{_listing(memory.actions)}; make them the same, {_AFRESH}"
+            f"{_listing(memory.actions)}; {mend}, {_AFRESH}"
         )
     table = table.with_actions(order)
     if stated and not np.array_equal(table.action_values, space.actions):
@@ -146,23 +185,57 @@ def _with_saved_tasks(table: LossTable, memory: Memory, notices: list[str]) -> L
             f"the new rows' {len(found)} tasks do not match the saved forecaster's {len(memory.tasks)}; make them the "
             f"same, {_AFRESH}"
         )
-    if absent := [memory.tasks[j] for j in sorted(set(range(len(memory.tasks))) - set(found))]:
+    if table.rounds and (absent := [memory.tasks[j] for j in sorted(set(range(len(memory.tasks))) - set(found))]):
         notices.append(f"The new rows have nothing for the tasks {_listing(absent)}, which cost nothing there.")
     return table.with_tasks(memory.tasks, memory.task_keys, found)
+
+
+def _n_seen(digests: list[str], seen: list[str]) -> int:
+    """How many rounds at the start of an array are a stretch of those seen, which ends with the array or with them."""
+    for start in (t for t, digest in enumerate(seen) if digest == digests[0]):
+        length = min(len(seen) - start, len(digests))
+        if all(digests[t] == seen[start + t] for t in range(length)):
+            return length
+    return 0
+
+
+def _unseen_of_array(table: LossTable, memory: Memory, skip_seen: bool, notices: list[str]) -> list[int]:
+    """Its rounds have no labels, so they are known by their losses. Few of those may be equal by chance."""
+    digests = memories.round_digests(table)
+    n_seen = _n_seen(digests, memory.round_digests)
+    if not (skip_seen or n_seen == len(memory.round_digests) or len(set(digests[:n_seen])) >= _CONVINCING):
+        n_seen = 0
+    if n_seen == len(digests) or memories.digest(table) in memory.digests:
+        raise ValueError("the saved forecaster has already seen these very losses; give it new rounds")
+    if skip_seen and not n_seen:
+        n_known = len(set(digests) & set(memory.round_digests))
+        if len(memory.round_digests) + len(memory.rounds) < memory.plan_after or n_known >= _CONVINCING:
+            raise ValueError(
+                "which of this array's rounds were seen cannot be told, since it has changed or the saved file does "
+                "not record them; remove the seen ones, and leave out --skip-seen"
+            )
+    if not n_seen:
+        notices.append("An array's rounds have no labels, so they were taken to be new.")
+    return list(range(n_seen, len(digests)))
+
+
+def _has_next_forecasts(table: LossTable, memory: Memory) -> bool:
+    log = table.log
+    if log is None or not log.has_forecasts:
+        return False
+    return not np.isnan(log.of_round(log.next_key, memory.task_keys).forecasts).all()
 
 
 def _unseen_rounds(table: LossTable, memory: Memory, skip_seen: bool, notices: list[str]) -> LossTable:
     keys = keys_of(table).rounds
     if keys is None:
-        if digest(table) in memory.digests:
-            raise ValueError("the saved forecaster has already seen these very losses; give it new rounds")
-        notices.append("An array's rounds have no labels, so they were taken to be new.")
-        return table
-    places = _places(table.rounds, keys, memory.rounds, memory.round_keys)
-    new = [t for t, place in enumerate(places) if place is None]
-    seen = [label for label, place in zip(table.rounds, places) if place is not None]
-    if not new:
-        raise ValueError(f"the saved forecaster has already seen every round here ({_stretch(seen)}); give it new ones")
+        new = _unseen_of_array(table, memory, skip_seen, notices)
+    else:
+        new = [t for t, at in enumerate(_places(table.rounds, keys, memory.rounds, memory.round_keys)) if at is None]
+    seen = [table.rounds[t] for t in sorted(set(range(len(table.rounds))) - set(new))]
+    if not new and not _has_next_forecasts(table, memory):
+        where = f" ({_stretch(seen)})" if seen else ""
+        raise ValueError(f"the saved forecaster has already seen every round here{where}; give it new ones")
     if seen and not skip_seen:
         raise ValueError(
             f"the saved forecaster has already seen {len(seen):,} of these rounds ({_stretch(seen)}); "
@@ -170,11 +243,12 @@ def _unseen_rounds(table: LossTable, memory: Memory, skip_seen: bool, notices: l
         )
     if seen:
         notices.append(f"Rounds already seen were skipped: {len(seen):,} in all ({_stretch(seen)}).")
-    first_key, last_key = keys[new[0]], memory.round_keys[-1] if memory.round_keys else ""
-    if not isinstance(first_key, str) and not isinstance(last_key, str) and first_key < last_key:
-        notices.append(
-            f"The round {table.rounds[new[0]]!r} is played after {memory.rounds[-1]!r}, though it is earlier."
-        )
+    if new and keys and memory.round_keys and (table.log is None or table.log.has_year):
+        first_key, last_key = keys[new[0]], memory.round_keys[-1]
+        if not isinstance(first_key, str) and not isinstance(last_key, str) and first_key < last_key:
+            notices.append(
+                f"The round {table.rounds[new[0]]!r} is played after {memory.rounds[-1]!r}, though it is earlier."
+            )
     return table.with_rounds(new)
 
 
@@ -219,10 +293,17 @@ def new_rounds(table: LossTable, saved: Saved, given: Mapping[str, Any], skip_se
                 f"options out, {_AFRESH}"
             )
         table = _with_saved_actions(
-            table, memory, forecaster.space, "action_order" in given or "action_values" in given
+            table, memory, forecaster.space, "action_order" in given or "action_values" in given, notices
         )
         table = _unseen_rounds(_with_saved_tasks(table, memory, notices), memory, skip_seen, notices)
-        if memory.scale:
+        if table.observed and memory.decisions.get("interval") is None:
+            notices.append(
+                "The saved file does not record how its times were read, so that was worked out from these rows. If "
+                "they are the ends of intervals, pass --stamps end."
+            )
+        if saved.widening(table) < 1:
+            notices.append("The saved scale was widened. The forecaster is free of scale, so this changes nothing.")
+        elif memory.scale and table.rescaled == tuple(memory.scale):
             notices.append(f"The saved scale was kept: {memory.scale[0]:g} counts as 0 and {memory.scale[1]:g} as 1.")
         if memory.plan_after != forecaster.rounds:
             notices.append("The forecaster has also played rounds outside ctasks run, and those could not be checked.")

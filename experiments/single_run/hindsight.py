@@ -1,4 +1,4 @@
-"""What the constraint costs: the best plan with no constraint, and the best plan that never changes its action."""
+"""The best in hindsight, and what the constraint costs: the best plan with no constraint, and the best constant one."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,18 @@ _MOST_STATES = 50_000  # for the best vector under a global loss, which is only 
 class Plan(NamedTuple):
     vector: Ints
     loss: float
+
+
+def comparator(judge: finite.Forecaster, history: list[Floats], grid: int | None = None) -> finite.Comparator:
+    """The judge's own comparator, for losses that may lie outside [0, 1]."""
+    if isinstance(judge, finite.FixedShare):
+        return judge.comparator(history, grid=grid)
+    if not isinstance(judge, finite.GlobalHedge):
+        return judge.comparator(history)
+    # It plays the rounds to find its best. The largest and the least loss follow a change of scale.
+    low, high = min(float(np.min(history)), 0.0), max(float(np.max(history)), 1.0)
+    best = judge.comparator((np.array(history) - low) / (high - low))
+    return finite.Comparator(best.play, low + (high - low) * best.round_losses, best.exact, (high - low) * best.slack)
 
 
 def _free_space(space: finite.ActionSpace) -> finite.ActionSpace:
@@ -32,7 +44,7 @@ def best_unconstrained(judge: finite.Forecaster, history: list[Floats]) -> Plan 
         free, judge.combine, eta=1.0, loss_range=judge.loss_range, max_states=_MOST_STATES, rng=0
     )
     try:
-        best = unconstrained.comparator(history)
+        best = comparator(unconstrained, history)
     except SizeLimitError:
         return None
     return Plan(best.play, best.loss)

@@ -1,9 +1,9 @@
-"""What a run says in words: how its constraint sees the actions, and whether AdaHedge would do far better."""
+"""What a run says in words: how its constraint sees the actions, and what would have done better."""
 
 import pandas as pd
 
 import finite
-from experiments.single_run.playing import ADAHEDGE, Match
+from experiments.single_run.playing import ADAHEDGE, AVERAGE, Match
 from experiments.single_run.units import Units
 from experiments.table import LossTable
 
@@ -37,6 +37,26 @@ def _figure(value: float) -> str:
 
 
 def advice(match: Match, summary: pd.DataFrame, units: Units) -> str | None:
+    """What to try instead, if AdaHedge did far better than the forecaster, or the plain average did better."""
+    if match.own_row != match.name:  # a blend
+        return None
+    return " ".join(filter(None, [_on_adahedge(match, summary, units), _on_the_average(match, summary, units)])) or None
+
+
+def _on_the_average(match: Match, summary: pd.DataFrame, units: Units) -> str | None:
+    if AVERAGE not in match.rivals or match.forecaster.space.idle is not None:
+        return None
+    own, average = summary.loc[[match.name, AVERAGE], "loss"]
+    if average >= own - 1e-9:
+        return None
+    mend = "To blend, play all the rounds again with --blend, and without --load." if match.earlier_rounds else ""
+    return (
+        f"The plain average of the forecasts lost less: {_figure(units.loss(average))}, against "
+        f"{_figure(units.loss(own))}. {mend or 'Try --blend, which learns a weighted average.'}"
+    )
+
+
+def _on_adahedge(match: Match, summary: pd.DataFrame, units: Units) -> str | None:
     """Expected regrets are compared where both are known, and otherwise the drawn ones."""
     if ADAHEDGE not in match.rivals or len(match.game.history) < _ENOUGH_ROUNDS:
         return None

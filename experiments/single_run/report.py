@@ -39,7 +39,7 @@ class Figures:
 
 @dataclass
 class Report:
-    """docs/data.md gives the meaning of each field. None stands for a figure that is not exact or not proved."""
+    """docs/reference/run.md explains each field. None stands for a figure that is not exact or not proved."""
 
     forecaster: str
     n_rounds: int
@@ -76,6 +76,14 @@ class Report:
     #: Two of the notices, which the printed report gives in their place.
     action_rule: str | None = None
     advice: str | None = None
+    blend: bool = False
+    next_values: list[float | None] | None = None
+    next_weights: list[list[float]] | None = None
+
+    @property
+    def own_row(self) -> str:
+        """The forecaster's name in the results' tables."""
+        return "blend" if self.blend else self.forecaster
 
     @classmethod
     def of(cls, results: Results) -> "Report":

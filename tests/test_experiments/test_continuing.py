@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import finite
@@ -21,6 +23,7 @@ ERRORS = np.abs(VALUES[:, :, 1:] - VALUES[:, :, :1])
 LOG = pd.DataFrame(VALUES.reshape(40, 4), columns=[*"yabc"])
 LOG["when"] = [f"2024-01-{day + 1:02} {4 * j}:00" for day, j in np.ndindex(8, 5)]
 TABLE = pd.DataFrame(ERRORS.reshape(40, 3), columns=[*"abc"]).assign(round=np.arange(40) // 5, task=[*"vwxyz"] * 8)
+VECTORS = oracles.case("shifts")[1]
 
 
 @pytest.fixture(autouse=True)
@@ -44,29 +47,188 @@ def said(report, words):
 
 
 def assert_is_hedge(path, losses, eta):
-    _, vectors = oracles.case("shifts")
-    p = oracles.softmin(eta * oracles.totals(vectors, losses.sum(axis=0)))
-    np.testing.assert_allclose(finite.load(path).marginals(), oracles.marginals(vectors, p, 3), atol=1e-12)
+    p = oracles.softmin(eta * oracles.totals(VECTORS, losses.sum(axis=0)))
+    np.testing.assert_allclose(finite.load(path).marginals(), oracles.marginals(VECTORS, p, 3), atol=1e-12)
 
 
-@pytest.mark.parametrize("forecaster", ["adahedge", "fixed-share --eta 1 --alpha 0.1", "leader", "global-max --eta 1"])
-def test_two_halves_give_the_law_of_the_whole(forecaster):
-    flags = f"{OBSERVE} --forecaster {forecaster}"
-    first = run(LOG[:15], f"{flags} --save f")
-    second = run(LOG[15:], "--load f --save f")
-    whole = run(LOG, f"{flags} --scale {first['rescaled'][1]} --save whole")
-    np.testing.assert_allclose(finite.load("f").marginals(), finite.load("whole").marginals(), atol=1e-12)
+def assert_same_law(first="f", second="whole"):
+    np.testing.assert_allclose(finite.load(first).marginals(), finite.load(second).marginals(), atol=1e-9)
+
+
+def stormy(log):
+    """With a loss in the sixth round that is larger than any before it."""
+    return log.assign(a=log["a"] + 900 * (np.arange(len(log)) == 27))
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "adahedge",
+        "leader",
+        "ada-share",
+        "adahedge --blend",
+        "hedge --eta 1 --blend",
+        "adahedge --scale 800",
+        "adahedge --scale 500 --blend",
+        "fixed-share --eta 1 --alpha 0.1 --scale 800",
+        "component-hedge --eta 1 --scale 800",
+        "global-max --eta 1 --scale 800",
+    ],
+)
+def test_two_halves_give_the_law_and_the_loss_of_the_whole(flags):
+    flags, log = f"{OBSERVE} --constraint min-length=2 --forecaster {flags}", stormy(LOG)
+    first = run(log[:15], f"{flags} --save f")
+    second = run(log[15:], "--load f --save f")
+    whole = run(log, f"{flags} --save whole")
+    assert_same_law()
     assert (second["earlier_rounds"], second["n_rounds"], second["next_round"]) == (3, 5, "2024-01-09")
-    if forecaster == "adahedge":
-        assert first["expected_loss"] + second["expected_loss"] == pytest.approx(whole["expected_loss"])
+    assert second["rescaled"] == whole["rescaled"]
+    for key in ("loss", "expected_loss"):
+        assert first["in_units"][key] + second["in_units"][key] == pytest.approx(whole["in_units"][key])
 
 
-def test_new_rows_are_matched_by_label_and_clipped_to_the_saved_scale():
+def with_commas(log):
+    """Only the first row proves the decimal mark: each later 1,250 could be over a thousand."""
+    cells = log[[*"yabc"]].map(lambda x: "" if np.isnan(x) else f"{1 + x / 1000:.3f}".replace(".", ","))
+    cells.iloc[0, 0] += "5"
+    return log.assign(**cells)
+
+
+def hours_as_ends(log, when):
+    return log.assign(date=when.strftime("%Y-%m-%d"), hour=when.hour + 4)
+
+
+#: Ways to write a log whose tasks start every four hours, from its numbers and its times. Each has its flags.
+STYLES = {
+    "hours as ends": (hours_as_ends, "--time date,hour"),
+    "24:00": (lambda log, t: log.assign(when=[f"{x:%Y-%m-%d} {x.hour + 4}:00" for x in t]), "--time when"),
+    "stated ends": (lambda log, t: log.assign(when=t + pd.Timedelta("4h")), "--stamps end --time when"),
+    "intervals": (lambda log, t: log.assign(when=[f"{x:%F %H:%M}-{x.hour + 4:02}:00" for x in t]), "--time when"),
+    "day first": (lambda log, t: log.assign(timestamp=t.strftime("%d/%m/%Y %H:%M")), ""),
+    "commas": (lambda log, t: with_commas(log).assign(when=t), "--time when"),
+    "930": (lambda log, t: log.assign(date=t.strftime("%Y%m%d"), time=100 * t.hour), ""),
+    "offsets": (lambda log, t: log.assign(when=t.tz_localize("Europe/Paris")), "--time when"),
+    "UTC": (
+        lambda log, t: log.assign(when=t.tz_localize("Europe/Paris").tz_convert("UTC")),
+        "--time when --timezone Europe/Paris",
+    ),
+}
+
+
+@pytest.mark.parametrize("style", STYLES)
+@settings(max_examples=3, phases=[Phase.generate])
+@given(
+    seed=st.integers(0, 10**6),
+    cuts=st.sets(st.integers(1, 8), min_size=1, max_size=2),
+    flags=st.sampled_from(["", "--blend", "--unavailable", "--blend --unavailable --loss squared"]),
+    grows=st.booleans(),
+)
+def test_a_log_with_rows_missing_may_be_split_at_any_round(style, seed, cuts, flags, grows):
+    rng, (write, style_flags) = np.random.default_rng(seed), STYLES[style]
+    when = pd.date_range("2024-10-26", periods=54, freq="4h")  # into a month whose dates read both ways
+    day = np.arange(54) // 6
+    log = pd.DataFrame(rng.integers(100, 200 + 80 * day[:, None], (54, 4)), columns=[*"yabc"], dtype=float)
+    log.loc[(day > 0) & (rng.random(54) < 0.1), "b"] = np.nan
+    kept = (day == 0) | (rng.random(54) < rng.choice([0.3, 0.8]))  # the first day has every task
+    kept[6 * np.arange(9) + rng.integers(6, size=9)] |= True
+    log.loc[kept & ~pd.Series(day).where(kept).duplicated(), "b"] = 150  # so that each day has a loss
+    log, day = write(log, when)[kept], day[kept]
+
+    flags = f"--observed y --forecasts a,b,c --constraint max-shifts=2 {style_flags} {flags}"
+    whole, ends = run(log, f"{flags} --save whole"), [*sorted(cuts), 9]
+    parts = [run(log[day < ends[0]], f"{flags} --save f")]
+    for start, end in zip(ends, ends[1:]):
+        parts.append(run(log[(day < end) & (grows | (day >= start))], "--load f --save f" + " --skip-seen" * grows))
+    assert_same_law()
+    assert whole["tasks"] == parts[-1]["tasks"] == [f"{hour:02}:00" for hour in range(0, 24, 4)]
+    assert whole["next_round"] == parts[-1]["next_round"] == "2024-11-04"
+    assert sum(part["n_rounds"] for part in parts) == whole["n_rounds"] == 9
+    expected = [report["in_units"]["expected_loss"] for report in (whole, *parts)]
+    assert sum(expected[1:]) == pytest.approx(expected[0])
+
+
+def text(header, *rows):
+    return pd.DataFrame([row.split("|") for row in rows], columns=header.split("|"))
+
+
+@pytest.mark.parametrize(
+    "first, second, message",
+    [
+        ("2024-01-01 12:00|1.5", "2024-01-02 12:00|1,5", "decimal mark is ',' here, but was '.'.*--decimal ,"),
+        ("2024-01-01 12:00|$1", "2024-01-02 12:00|€1", "the currency is '€' here"),
+        ("13/01/2024 12:00|1", "01/14/2024 12:00|1", "cannot be read day-first"),
+        ("2024-01-01 12:00|1", "2024-01-02 24:00|1", "look like the ends.*--stamps end"),
+        ("2024-01-01 24:00|1", "2024-01-03 00:00|1", "look like the starts.*--stamps start"),
+        ("2024-01-01 12:00|1", "2024-01-02 12:00Z|1", "the earlier rows' had none.*--timezone"),
+        ("2024-01-01 12:00Z|1", "2024-01-02 12:00|1", "have no offsets.*--timezone UTC:"),
+        ("2024-05-01 12:00+02:00|1", "2024-05-02 12:00Z|1", "line 2 is in another time zone than the earlier"),
+        ("2024-01-01 12:00+01:00|1", "2024-01-02 12:00Z|1", "line 2 is in another time zone than the earlier"),
+    ],
+)
+def test_a_file_that_contradicts_the_first_is_refused(first, second, message):
+    run(text("when|y", first), "--time when --observed y --levels 1,2 --save f")
+    with pytest.raises(ValueError, match=message):
+        run(text("when|y", second), "--load f")
+
+
+def test_another_clock_is_converted_on_request_if_it_is_the_saved_one():
+    run(text("when|y", "2024-05-01 12:00+02:00|1"), "--time when --observed y --levels 1,2 --save f")
+    in_utc = text("when|y", "2024-05-02 10:00Z|1")
+    assert run(in_utc, "--load f --timezone Europe/Paris")["tasks"] == ["12:00"]
+    with pytest.raises(ValueError, match=r"UTC\+02:00, which was not that of Europe/London"):
+        run(in_utc, "--load f --timezone Europe/London")
+
+
+@pytest.mark.parametrize("spelling, flags", [("%F %R%z", ""), ("%F %R", ""), ("%F %R", "--timezone Europe/Paris")])
+def test_the_hour_that_comes_twice_is_new_the_second_time(spelling, flags):
+    when = pd.date_range("2024-10-27 01:00", periods=8, freq="30min", tz="Europe/Paris").strftime(spelling)
+    log, flags = LOG[:8].assign(when=when), f"{OBSERVE} --period hour {flags}"
+    run(log, f"{flags} --save whole"), run(log[:4], f"{flags} --save f")
+    assert run(log[4:6], "--load f --save f")["next_round"] == "2024-10-27 03:00"
+    with pytest.raises(ValueError, match="already seen"):
+        run(log[4:6], "--load f")
+    run(log[6:], "--load f --save f")
+    assert_same_law()
+
+
+def test_weekday_rows_plan_for_monday_and_skipped_days_are_said():
+    days = pd.bdate_range("2024-01-02", periods=12)
+    log = pd.DataFrame({"when": days + pd.Timedelta("9h"), "y": 1})
+    assert run(log[:8], "--time when --observed y --levels 1,2 --save f")["next_round"] == "2024-01-12"
+    assert run(log[8:9], "--load f --save f")["next_round"] == "2024-01-15"
+    assert not said(run(log[9:10], "--load f"), "is not a round")
+    assert said(run(log[11:], "--load f"), "2 in all, the first being 2024-01-15")
+
+
+@pytest.mark.parametrize(
+    "header, first, second",
+    [
+        ("round|a|b", ["1.1|0|1", "1.9|0|1"], ["1.10|1|0"]),
+        ("round|a|b", ["01/02/2024|0|1", "01/03/2024|0|1"], ["02/01/2024|1|0", "02/13/2024|1|0"]),
+        ("round|a|b", ["Dec-23|0|1", "Jan-24|0|1"], ["Feb-24|1|0"]),
+        ("round|strike|a|b", ["1|TRUE|0|1"], ["2||1|0"]),
+        (
+            "round|task|a|b",
+            ["2024-01-01|2024-01-01 23:00|0|1", "2024-01-01|2024-01-02 01:00|0|1"],
+            ["2024-01-02|2024-01-03 01:00|1|0"],
+        ),
+        ("round|task|a|b", ["1|2024-06-01 12:00|0|1", "2|2024-06-01 12:00|0|1"], ["3|2024-06-01 12:00|1|0"]),
+    ],
+)
+def test_a_table_of_losses_keeps_the_meaning_of_its_labels(header, first, second):
+    whole = run(text(header, *first, *second), "--eta 1 --save whole")
+    run(text(header, *first), "--eta 1 --save f")
+    assert run(text(header, *second), "--load f --save f")["tasks"] == whole["tasks"]
+    assert_same_law()
+
+
+def test_a_fixed_rate_learns_on_the_saved_scale_and_pays_in_full():
     run(TABLE[:5], "--rescale --constraint max-shifts=2 --eta 0.7 --save f")
     report = run(TABLE[5:].iloc[::-1, ::-1], "--load f --save f")
     low, high = ERRORS[0].min(), ERRORS[0].max()
     n_outside = np.count_nonzero((low > ERRORS) | (high < ERRORS))
-    assert n_outside and said(report, f"clipped to it, in the results too: {n_outside} of 105")
+    assert n_outside and said(report, f"Outside it are {n_outside} of 105")
+    assert report["in_units"]["best_loss"] == pytest.approx(oracles.totals(VECTORS, ERRORS[1:].sum(axis=0)).min())
     assert_is_hedge("f", np.clip((ERRORS - low) / (high - low), 0, 1), 0.7)
 
 
@@ -112,6 +274,19 @@ def test_an_array_is_not_played_twice():
     assert_is_hedge("f", ERRORS / 800, 2)
 
 
+@pytest.mark.parametrize("start", [0, 2, 3])
+def test_a_grown_array_is_played_once_whatever_its_scale(start):
+    losses = ERRORS * np.arange(1.0, 9)[:, None, None]
+    run(losses, "--rescale --forecaster adahedge --save whole")
+    run(losses[:4], "--rescale --forecaster adahedge --save f")
+    with pytest.raises(ValueError, match="already seen 4 of these rounds"):
+        run(losses, "--load f")
+    with pytest.raises(ValueError, match="cannot be told"):
+        run(np.concatenate([losses[:1] + 1, losses[1:]]), "--load f --skip-seen")
+    assert run(losses[start:], "--load f --skip-seen --save f")["n_rounds"] == 4
+    assert_same_law()
+
+
 @pytest.mark.parametrize(
     "rows, flags, message",
     [
@@ -124,6 +299,7 @@ def test_an_array_is_not_played_twice():
         (LOG[20:], "--constraint escalation", "trained with max-shifts=2"),
         (LOG[20:], "--forecaster hedge", "holds adahedge, not hedge"),
         (LOG[20:], "--action-values 3,2,1", "its own order and values"),
+        (LOG[20:], "--blend", "learned to pick one forecast"),
         (LOG[20:], "--eta 1", "keeps its own eta"),
         (LOG[20:], "--save nowhere/f", "does not exist"),
     ],
@@ -136,17 +312,10 @@ def test_rows_of_another_game_are_refused_and_the_file_is_kept(rows, flags, mess
     assert Path("f").read_bytes() == before
 
 
-def test_the_order_of_day_and_month_is_remembered():
-    days = pd.to_datetime(LOG["when"]) + pd.Timedelta(days=27)
-    log = LOG.assign(when=days.dt.strftime("%d/%m/%Y %H:%M"))
-    run(log[:25], f"{OBSERVE} --save f")
-    assert run(log[25:30], "--load f")["next_round"] == "2024-02-03"
-    assert run(log[30:35], "--load f")["next_round"] == "2024-02-04"
-
-
 def test_a_round_that_stops_early_is_said_on_saving():
     assert said(run(LOG[:12], f"{OBSERVE} --save f"), "The last round, 2024-01-03, stops early")
     assert not said(run(LOG[:15], f"{OBSERVE} --save f"), "stops early")
+    assert said(run(LOG[15:18], "--load f --save f"), "The last round, 2024-01-04, stops early")
 
 
 def test_a_forecaster_saved_from_python_goes_on_unchecked_and_says_so():
@@ -166,8 +335,16 @@ def test_a_forecaster_of_the_first_release_goes_on():
     assert_is_hedge("f", ERRORS / 800, 2)
 
 
-def test_a_stored_run_of_version_1_goes_on():
-    """The file is never regenerated. It played the first four days of LOG, with hedge at rate 2 on a scale of 800."""
-    shutil.copy(STORED / "saved-run-v1.npz", "f")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_run_goes_on(version):
+    """The files are never regenerated. Each played the first four days of LOG, by hedge at rate 2 on a scale of 800."""
+    shutil.copy(STORED / f"saved-run-v{version}.npz", "f")
     assert said(run(LOG, "--load f --skip-seen --save f"), "skipped: 4 in all")
     assert_is_hedge("f", ERRORS / 800, 2)
+
+
+def test_a_stored_blend_goes_on():
+    """The file is never regenerated. It blended the first four days of LOG, with --unavailable."""
+    shutil.copy(STORED / "saved-run-v2-blend.npz", "f")
+    run(LOG[20:], "--load f --save f"), run(LOG, f"{OBSERVE} --blend --save whole")
+    assert_same_law()

@@ -47,6 +47,26 @@ def test_workbooks(workbook):
         read(workbook, sheet="April")
 
 
+def test_a_later_workbook_is_read_on_the_same_sheet(workbook):
+    earlier = read(workbook).decisions
+    earlier.sheet = "Draft"
+    with pytest.raises(TableError, match="sheet 'Draft'"):
+        read(workbook, decisions=earlier)
+
+
+@pytest.mark.parametrize("cell, message", [("#REF!", "'#REF!'.*--missing"), ("=1/2", "'=1/2'.*formula with no value")])
+def test_a_cell_that_failed_to_compute_is_not_missing(cell, message):
+    FRAME.assign(a=[0.1, "#N/A", None, cell]).to_excel(stream := io.BytesIO(), index=False)
+    with pytest.raises(TableError, match=f"row 5 of sheet 'Sheet1': {message}"):
+        read(stream.getvalue())
+    assert read(stream.getvalue(), missing=cell).losses.ravel().tolist() == [0.1, 0, 0, 0]
+
+
+@pytest.mark.parametrize("level", [1, 6])
+def test_bzip2_at_any_level(level):
+    assert_is_the_frame(read(bz2.compress(TEXT, level)))
+
+
 @pytest.mark.parametrize("index", [[], ["round"], ["round", "task"]])
 def test_frames_and_parquet_with_any_index(index):
     frame = FRAME.set_index(index) if index else FRAME

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import continuum
-from experiments import TableError, read_losses
+import finite
+from experiments import TableError, losses_from, read_losses
 
 
 def read(content, **options):
@@ -61,6 +62,23 @@ def test_a_column_unlike_losses_is_pointed_out_and_can_be_left_out(name, values)
     chosen = read_losses(frame, action_columns="b,a")
     assert chosen.actions == ["b", "a"] and not chosen.notices
     np.testing.assert_array_equal(chosen.losses.reshape(6, 2), losses[:, ::-1])
+
+
+def test_one_series_of_losses_is_picked_and_its_codes_are_missing():
+    long = "round,zone,action,loss\n1,FI,a,3\n1,SE,a,5\n2,FI,a,-9999\n3,FI,a,1\n"
+    with pytest.raises(TableError, match="--where zone=FI; or else combine"):
+        read(long)
+    for content in (long, long.replace(",a,", ",").replace("action,loss", "a")):
+        assert said(read(content, where="zone=FI", rescale=True), "--missing=-9999")
+        assert read(content, where="zone=FI", rescale=True, missing=[-9999]).losses.ravel().tolist() == [1, 0, 0]
+
+
+def test_a_computed_float32_grid_of_actions_keeps_its_steps():
+    grid = np.arange(0, 1, 0.1, dtype="float32")
+    values = read_losses(pd.DataFrame({"round": 1, "action": grid, "loss": 0})).action_values
+    assert finite.ActionSpace(3, values, finite.Coherence(0.1)).count() == 80
+    values = losses_from(pd.Series(1, pd.date_range("2024", periods=1)), observed="y", levels=grid).action_values
+    assert finite.ActionSpace(3, values, finite.Coherence(0.1)).count() == 80
 
 
 def test_an_action_that_never_loses_is_ordinary():

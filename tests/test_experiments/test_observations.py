@@ -115,6 +115,9 @@ SPELLINGS = {
     "bare, zone given": (lambda t: f"{t:%Y-%m-%d %H:%M}", "{}"),
     "Z": (lambda t: f"{t.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}", "{}"),
     "bare UTC": (lambda t: f"{t.astimezone(UTC):%d %b %Y %I:%M %p}", "UTC:{}"),
+    "hours only": (lambda t: f"{t:%Y-%m-%dT%H%z}"[:-2], None),
+    "basic": (lambda t: f"{t:%Y%m%dT%H%M%S%z}", "{}"),
+    "basic Z": (lambda t: f"{t.astimezone(UTC):%Y%m%dT%H%MZ}", "{}"),
     "Unix": (lambda t: int(t.timestamp()), "{}"),
 }
 
@@ -145,11 +148,103 @@ def test_the_letters_of_a_zone_are_ignored_aloud():
     assert read(content, timezone="America/New_York:utc").tasks == ["13:00", "14:00"]
 
 
-def test_an_hour_that_comes_twice_is_two_rounds():
-    frame = log([hour.isoformat() for hour in hours_around("2024-10-27", "Europe/Paris")])
-    table = read(frame, period="hour")
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("spelling", ["offsets", "bare", "bare, zone given"])
+def test_an_hour_that_comes_twice_is_two_rounds(spelling, direction):
+    spell, timezone = SPELLINGS[spelling]
+    frame = log([spell(hour) for hour in hours_around("2024-10-27", "Europe/Paris")])
+    table = read(frame[::direction], period="hour", timezone=timezone and "Europe/Paris")
     assert table.rounds[26:29] == ["2024-10-27 02:00", "2024-10-27 02:00 again", "2024-10-27 03:00"]
     np.testing.assert_allclose(unscaled(table)[:, 0], np.abs(frame[["y"]].to_numpy() - LEVELS))
+
+
+@pytest.mark.parametrize(
+    "gaps, claimed", [(["09-15", "09-22"], []), (["03-10", "03-31"], ["03-10"]), (["03-31", "09-22"], ["03-31"])]
+)
+def test_a_missing_hour_is_a_change_of_the_clock_only_where_one_zone_has_it(gaps, claimed):
+    times = [pd.Timestamp(f"2024-{day} {hour}:00") for day in gaps for hour in range(8) if hour != 2]
+    said_of_the_clock = " ".join(notice for notice in read(log(times)).notices if "clock" in notice)
+    assert sum(day in said_of_the_clock for day in gaps) == len(claimed)
+
+
+@pytest.mark.parametrize("timezone", [None, "Europe/Paris"])
+def test_two_seasons_of_one_zone_are_read(timezone):
+    days = ["2023-03-25", "2023-03-26", "2023-09-30", "2024-03-30", "2024-03-31"]
+    times = [pd.Timestamp(f"{day} {hour}:00", tz="Europe/Paris") for day in days for hour in (1, 9)]
+    table = read(log([time.isoformat() for time in times]), timezone=timezone)
+    assert table.tasks == ["01:00", "09:00"] and said(table, "forward on '2023-03-26', '2024-03-31'")
+    assert not said(table, "went back")
+
+
+@pytest.mark.parametrize("stamps", [None, "end", "end=1h"])
+@pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
+def test_stamps_that_end_their_intervals_count_from_the_start(day, stamps):
+    hours = hours_around(day, "Europe/Paris")[1:]
+    ends = [(hour.astimezone(UTC) + timedelta(hours=1)).astimezone(hour.tzinfo) for hour in hours]
+    frame = log(
+        [f"{h:%F} {e.hour or 24:02}:00{e:%z}" if stamps is None else e.isoformat() for h, e in zip(hours, ends)]
+    )
+    table = read(frame, stamps=stamps)
+    assert_holds(table, map(PAIRS["day"], hours), frame["y"])
+    assert said(table, "the end of its interval") == (stamps is None)
+
+
+def test_24_00_can_be_taken_as_written():
+    assert read("when,y\n2024-01-01 12:00,1\n2024-01-01 24:00,1\n", stamps="start").rounds[-1] == "2024-01-02"
+
+
+@pytest.mark.parametrize("blocks", [["08:00-12:00"], ["02:00-06:00", "06:00-10:00"], ["02:00-06:00", "22:00-02:00"]])
+def test_an_interval_is_no_offset(blocks):
+    table = read(log([f"2024-01-0{day} {block}" for day in (1, 2) for block in blocks]), timezone="Europe/Paris")
+    assert (len(table.rounds), table.tasks) == (2, [block[:5] for block in blocks])
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_times_that_drift_by_a_millisecond_stay_in_their_hour(as_text):
+    times = pd.date_range("2024-01-01", periods=72, freq="h")
+    drifted = times - pd.to_timedelta(np.arange(72) // 20, unit="ms")
+    frame = log(drifted.astype(str) if as_text else drifted)
+    for slot in (None, "1h"):
+        assert_holds(read(frame, slot=slot), map(PAIRS["day"], times), frame["y"])
+
+
+def with_cell(cell, column="a", mark="."):
+    rows = pd.DataFrame({"when": pd.date_range("2024-01-01", periods=12, freq="6h"), "y": "100", "b": "109"})
+    rows["a"] = f"101{mark}5"
+    rows.loc[5, column] = cell
+    return rows.to_csv(index=False, sep=";")
+
+
+@pytest.mark.parametrize("loss", ["absolute", "squared", "pinball=0.9"])
+@pytest.mark.parametrize("column", ["y", "a"])
+def test_a_wild_cell_is_named(column, loss):
+    table = read(with_cell("-9999", column), forecasts="a,b", loss=loss)
+    assert said(table, f"-9999 (line 7, under '{column}')") and said(table, "--missing=-9999")
+    assert not said(read(with_cell("115", column), forecasts="a,b", loss=loss), "far from the rest")
+
+
+@pytest.mark.parametrize("observed", ["100", ""])
+def test_a_day_of_wild_cells_is_named_beside_the_earlier_file(observed):
+    earlier = read(with_cell("101.5"), forecasts="a,b")
+    later = read(f"when,y,a,b\n2024-01-04 00:00,{observed},-9999,109\n", forecasts="a,b", decisions=earlier.decisions)
+    assert said(later, "-9999 (line 2, under 'a')")
+
+
+@pytest.mark.parametrize("cell, mark", [("-9999", "."), ("-9999,0", ","), ("nd", "."), (" -999.9", ",")])
+def test_a_users_codes_are_missing(cell, mark):
+    table = read(with_cell(cell, mark=mark), forecasts="a,b", missing="-9999,ND,-999.9")
+    np.testing.assert_array_equal(table.losses, read(with_cell("", mark=mark), forecasts="a,b").losses)
+
+
+ZONES = "when,price,zone,y\n" + "".join(
+    f"2024-01-0{day} 09:00,{day}{y},{zone},{y}\n" for day in (1, 2, 3) for zone, y in (("SE", "n/d"), ("FI", 12))
+)
+
+
+@pytest.mark.parametrize("where", ["zone=FI", "Zone = fi", {"zone": "FI", "y": 12.0}])
+def test_one_series_is_picked_from_several(where):
+    for source in (ZONES, pd.read_csv(io.StringIO(ZONES)).set_index(["when", "zone"])):
+        np.testing.assert_allclose(unscaled(read(source, where=where)), [[[2, 8]]] * 3)
 
 
 def test_gaps_and_missing_values_cost_nothing_and_are_said():
@@ -257,6 +352,13 @@ ONE = "when,y\n2024-01-01 09:00,1\n"
     "content, options, message",
     [
         (ONE + "2024-01-01 09:00,2\n", {}, "line 3 is a duplicate of line 2.*--duplicates"),
+        (ZONES.replace("n/d", "5"), {}, "differ in 'zone'.*--where zone=SE; or else.*--duplicates"),
+        (ZONES, {"where": "zone=NO"}, "no row has 'NO' under 'zone', which holds 'SE', 'FI'"),
+        (ZONES, {"where": "zone=SE"}, "line 2: 'n/d'.*--missing=n/d"),
+        (ZONES, {"where": "FI"}, "as in zone=FI"),
+        (ONE, {"stamps": "middle"}, "start, end, or"),
+        ("when,y\n8 Jan 2024 0900 +01:00,1\n", {}, "line 2.*is not a date"),
+        ("when,y\n2024-09-15 02:00,1\n2024-09-15 02:00,1\n", {}, "line 3 is a duplicate"),
         (ONE + "soon,2\n", {}, "line 3: 'soon' is not a date"),
         (ONE + "2024-01-02 09:00,lots\n", {}, "line 3: 'lots' under 'y' is not a number"),
         (log([MONDAY], [np.inf]), {}, "row 0: 'y' is infinite"),

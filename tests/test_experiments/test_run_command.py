@@ -42,7 +42,7 @@ def test_run_reports_what_enumeration_gives():
     assert json.loads(ctasks(line)) == report != json.loads(ctasks(line + "1"))
 
 
-@pytest.mark.parametrize("name", ["adahedge", "fixed-share", "bandit", "global-max", "perturbed-leader"])
+@pytest.mark.parametrize("name", ["adahedge", "ada-share", "bandit", "global-max", "perturbed-leader"])
 def test_run_plays_every_forecaster(name):
     printed = ctasks(
         f"run --opponent switching --rounds 20 --tasks 4 --constraint subset=2 --forecaster {name} --save f"

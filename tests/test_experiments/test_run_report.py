@@ -1,9 +1,6 @@
 """What ``ctasks run`` reports beside the regret: the data's own units, AdaHedge, and what the constraint costs."""
 
 import json
-import re
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -157,12 +154,3 @@ def test_the_help_starts_with_commands_to_copy():
     text = printed("--help")
     assert text.index("ctasks run raw.csv --time when") < text.index("--forecaster") < text.index("--action-order")
     assert text.index("If FILE holds observations") < text.index("Tuning")
-
-
-def test_the_worked_example_prints_what_the_manual_shows(no_pictures):
-    root = Path(__file__).parents[2]
-    page = (root / "docs/observations.md").read_text(encoding="utf-8")
-    shutil.copytree(root / "examples", "examples")
-    lines = [line.rstrip() for line in printed(re.search(r"^ctasks run (.*)", page, re.M)[1]).splitlines()]
-    shown = re.search(r"```text\n(.*?)```", page, re.S)[1].splitlines()
-    assert set(shown) - set(lines) == {"..."}

@@ -1,0 +1,45 @@
+"""Noticing a wild cell, such as a code of -9999 for a missing value."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from experiments.reading._context import Context
+from finite.core.jit import Floats
+
+_TIMES_THE_USUAL = 20
+_TIMES_THE_NEXT = 4  # so that the tail of an ordinary distribution is not wild
+
+
+def _least_wild(sizes: Floats, context: Context) -> float:
+    """The least size that lies far above both the usual one and the next below it; infinite if none does."""
+    sizes = np.sort(sizes[sizes > 0])
+    if not len(sizes):
+        return np.inf
+    median = float(sizes[(len(sizes) - 1) // 2])
+    usual = context.earlier.usual_size or median
+    sizes = np.append(usual, sizes[sizes > usual])
+    is_wild = (sizes[1:] / _TIMES_THE_USUAL >= usual) & (sizes[1:] / _TIMES_THE_NEXT >= sizes[:-1])
+    context.decisions.usual_size = usual if is_wild.any() else max(usual, median)
+    return sizes[1:][is_wild].min(initial=np.inf)
+
+
+def say_wild(sizes: Floats, cells: Floats, losses: Floats, where: Callable[[int, int], str], context: Context) -> None:
+    """Give notice of rows whose ``sizes`` are wild. ``cells`` has each row's numbers, and ``losses`` its losses."""
+    wild = sizes >= _least_wild(sizes[np.isfinite(sizes)], context)
+    if not wild.any():
+        return
+    row, tame = int(wild.argmax()), ~wild & np.isfinite(sizes)
+    middle = np.nanmedian(cells[tame] if tame.any() else cells[row])
+    column = int(np.nanargmax(np.abs(cells[row] - middle)))
+    others = f" The same goes for {wild.sum() - 1:,} more of the rows." if wild.sum() > 1 else ""
+    if np.isfinite(losses[tame]).any():
+        least, largest = np.nanmin(losses[tame]), np.nanmax(losses[tame])
+    else:
+        least, largest = context.earlier.scale or (0.0, 1.0)
+    scale = f"{least:g},{largest:g}" if least < 0 else f"{largest:g}"
+    context.notices.append(
+        f"The value {cells[row, column]:.15g} ({where(row, column)}) is far from the rest.{others} A loss that dwarfs "
+        f"the others can all but stop the learning at every task. If it stands for a missing value, pass "
+        f"--missing={cells[row, column]:.15g}. If it is real, --scale={scale} limits what is learned from it."
+    )

@@ -1,0 +1,110 @@
+"""Picking one series from a file that holds several: the option ``where``, and when to suggest it."""
+
+import dataclasses
+import re
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.reading import _cells, _numbers
+from experiments.reading._cells import Column
+from experiments.reading._context import listed, quoted
+from experiments.reading._rows import Fit, Form, Layout, Rows, key, position
+from experiments.table import TableError
+from finite.core.jit import Ints
+
+#: Gives the columns that have no role, by name. It is called only to explain an error, and may read the file again.
+Others = Callable[[], dict[str, Column]]
+_PART_OF_A_TIME = re.compile(r"(.*[_ ])?(hour|time|minute)([_ ].*)?")
+
+
+def _conditions(given: Any) -> dict[str, str]:
+    if isinstance(given, Mapping):
+        return {_numbers.tidy(name): _cells.text_of(value) for name, value in given.items()}
+    conditions: dict[str, str] = {}
+    for entry in listed("where", given):
+        name, equals, value = (part.strip() for part in entry.partition("="))
+        if not name or not equals or name in conditions:
+            raise TableError(
+                f"where must give each column one value, as in zone=FI or zone=FI,kind=load, got {given!r}"
+            )
+        conditions[name] = _cells.text_of(value)
+    return conditions
+
+
+@dataclasses.dataclass
+class _WithConditions:
+    """A form that also looks for the columns that rows are picked by."""
+
+    form: Form
+    conditions: dict[str, str]
+    has_times: bool
+
+    def fit(self, header: Sequence[str]) -> Fit:
+        fit, found = self.form.fit(header), len(set(map(key, self.conditions)) & set(map(key, header)))
+        return Fit(fit.complete, fit.found + found)
+
+    def lay_out(self, header: Sequence[str], where: str) -> Layout:
+        layout = self.form.lay_out(header, where)
+        layout.conditions = {position(name, header, "--where", where): v for name, v in self.conditions.items()}
+        if layout.guessed:
+            layout.numbers = [i for i in layout.numbers if i not in layout.conditions]
+        if not layout.numbers:
+            raise TableError(f"{where} has no column of losses beside those named in --where")
+        return layout
+
+
+def with_conditions(form: Form, where: Any) -> Form:
+    return form if where is None else _WithConditions(form, _conditions(where), form.has_times)
+
+
+def _matching(column: Column, value: str) -> np.ndarray:
+    """The rows that hold this very text, or else that text in another case or the same number."""
+    number = _numbers.plain(value, ".")
+
+    def is_alike(text: str) -> bool:
+        other = number and _numbers.plain(text, ".")
+        return key(text) == key(value) or bool(number and other and float(number) == float(other))
+
+    is_value = [text == value if value in column.texts else is_alike(text) for text in column.texts]
+    return np.array([*is_value, not value])[column.codes]
+
+
+def selected(rows: Rows) -> Rows:
+    """The rows that meet the layout's conditions."""
+    for i, value in rows.layout.conditions.items():
+        column = _cells.column(rows.frame[i])
+        kept = np.flatnonzero(_matching(column, value))
+        if not len(kept):
+            values = quoted(filter(None, column.texts)) or "nothing"
+            raise TableError(f"no row has {value!r} under {rows.header[i]!r}, which holds {values}; correct --where")
+        rows = rows.take(kept)
+    return rows
+
+
+def others_of(rows: Rows, kept: Ints) -> Others:
+    def others() -> dict[str, Column]:
+        frame = (rows.read_all() if rows.read_all else rows.frame).iloc[kept]
+        used = {*rows.layout.labels.values(), *rows.layout.numbers}
+        return {name.strip(): _cells.column(frame[i]) for i, name in enumerate(rows.header) if name and i not in used}
+
+    return others
+
+
+def suggestion(keys: Ints, rows: Ints, others: Others) -> str:
+    """The start of a mend for ``rows`` whose ``keys`` repeat, if other columns tell them apart; otherwise ""."""
+    most_alike = np.unique(keys, return_counts=True)[1].max()
+    columns = {name: column for name, column in others().items() if not _PART_OF_A_TIME.fullmatch(key(name))}
+    codes = pd.DataFrame({name: column.codes[rows] for name, column in columns.items()}, index=range(len(rows)))
+    # A column that names series has about one value for each. Text is likelier to do so than numbers.
+    names = [name for name in columns if 1 < codes[name].nunique() <= 2 * most_alike]
+    names.sort(key=lambda name: (_numbers.plain(columns[name].texts[0], ".") is not None, codes[name].nunique()))
+    for chosen in [*([name] for name in names), names]:
+        if chosen and not pd.MultiIndex.from_arrays([keys, *(codes[name] for name in chosen)]).has_duplicates:
+            pairs = [f"{name}={[*columns[name].texts, ''][codes[name].iloc[0]]}" for name in chosen]
+            option = shlex.quote(",".join(f'"{pair}"' if "," in pair else pair for pair in pairs))
+            return f"the rows differ in {quoted(chosen)}, so pick one series, as with --where {option}; or else "
+    return ""

@@ -1,0 +1,109 @@
+"""One round of a run, as each kind of player plays it: by picking actions, by blending, or by the plain average."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+import finite
+from experiments.reading.log import LogRows
+from experiments.table import LossTable, on_scale
+from finite.core.jit import Floats, Ints
+
+
+class Round(NamedTuple):
+    shown: Floats  # (M, N) in [0, 1]: what forecasters learn from
+    losses: Floats  # the same, unclipped: what they pay. Both are NaN for an action that is unavailable
+    available: np.ndarray | None = None  # None if everything is
+    rows: LogRows | None = None  # of observations
+
+
+class Turn(NamedTuple):
+    """What a player did in a round."""
+
+    vector: Ints | None  # None for a blend or the average
+    task_losses: Floats  # (M,), 0 for a task that is not played
+    values: Floats | None = None  # the number played in each row of observations
+    expected_loss: float = math.nan
+    bound: float = math.nan
+
+
+def rounds_of(table: LossTable) -> list[Round]:
+    rounds = [Round(*losses) for losses in zip(table.losses, table.unclipped_losses)]
+    if table.log is None or table.keys is None:
+        return rounds
+    return [
+        round_._replace(
+            available=None if available.all() else available, rows=table.log.of_round(key, table.keys.tasks)
+        )
+        for round_, available, key in zip(rounds, table.available, table.keys.rounds or ())
+    ]
+
+
+def given(available: np.ndarray | None) -> dict[str, np.ndarray]:
+    """The keyword for a forecaster's methods. One that cannot honour it is asked only if an action is missing."""
+    return {} if available is None or available.all() else {"available": available}
+
+
+def along(vector: Ints, table: Floats, idle: float) -> Floats:
+    """The entry of each row of ``table`` that the vector plays."""
+    return np.pad(table, [(0, 0), (0, 1)], constant_values=idle)[np.arange(len(vector)), vector]
+
+
+def can_play(vector: Sequence[int] | Ints, available: np.ndarray | None) -> bool:
+    return available is None or bool(along(np.asarray(vector), available, True).all())
+
+
+def pick(forecaster: finite.Forecaster, round_: Round, with_expected: bool, vector: Ints | None = None) -> Turn:
+    """``vector`` is one that the forecaster has already drawn for this round."""
+    available = given(round_.available)
+    if vector is None or not can_play(vector, round_.available):
+        vector = forecaster.act(**available)
+    with_expected = with_expected and forecaster.exact
+    expected = forecaster.expected_loss(round_.losses, **available) if with_expected else math.nan
+    if forecaster.feedback == "bandit":
+        forecaster.update(forecaster.loss(vector, round_.shown))
+    else:
+        forecaster.update(round_.shown, **available)
+    rows, bound = round_.rows, forecaster.bound()
+    return Turn(
+        vector,
+        along(vector, round_.losses, 0.0),
+        None if rows is None else along(vector[rows.task], rows.forecasts, math.nan),
+        expected if forecaster.exact else math.nan,  # it may have turned approximate during the update
+        math.nan if bound is None else bound,
+    )
+
+
+def _of_values(values: Floats, rows: LogRows, table: LossTable) -> Turn:
+    """Of a player that names a number for each row."""
+    assert table.log and table.log.loss_function and table.rescaled
+    counts = rows.weight > 0
+    losses = rows.weight[counts] * table.log.loss_function.apply(rows.observed[counts], values[counts])
+    totals, is_present = (np.bincount(rows.task[counts], x, len(table.tasks)) for x in (losses, None))
+    return Turn(None, np.where(is_present, on_scale(totals.astype(float), *table.rescaled), 0.0), values)
+
+
+def blendable(table: LossTable, rows: LogRows) -> Floats:
+    """The forecasts as ``finite.Blend`` takes them. Unless one may be unavailable, a row that lacks one has none."""
+    assert table.log
+    incomplete = np.isnan(rows.forecasts).any(axis=1, keepdims=True)
+    return rows.forecasts if table.log.unavailable else np.where(incomplete, np.nan, rows.forecasts)
+
+
+def blend(blender: finite.Blend, rows: LogRows, table: LossTable) -> Turn:
+    assert table.log and table.log.loss_function and table.log.loss_function.slope
+    forecasts = blendable(table, rows)
+    values = blender.predict(forecasts, rows.task)
+    blender.update(forecasts, rows.weight * table.log.loss_function.slope(rows.observed, values), rows.task)
+    bound = blender.bound()
+    return _of_values(values, rows, table)._replace(
+        bound=math.nan if bound is None else bound / table.regret_in_units(1)
+    )
+
+
+def average(rows: LogRows, table: LossTable) -> Turn:
+    """The mean of the forecasts that each row has."""
+    counts = np.maximum((~np.isnan(rows.forecasts)).sum(axis=1), 1)
+    return _of_values(np.nansum(rows.forecasts, axis=1) / counts, rows, table)
