@@ -2,7 +2,18 @@
 
 from collections.abc import Callable, Iterable
 
-from experiments.benchmarks import batches, floor, functions, long_games, peers, regrets, scaling, tables, workloads
+from experiments.benchmarks import (
+    batches,
+    blending,
+    floor,
+    functions,
+    long_games,
+    peers,
+    regrets,
+    scaling,
+    tables,
+    workloads,
+)
 from experiments.benchmarks.timing import Row, hardware
 
 __all__ = ["SECTIONS", "hardware"]
@@ -15,6 +26,7 @@ SECTIONS: dict[str, Callable[[], Iterable[Row]]] = {
     "long-games": long_games.rows,
     "component-hedge": regrets.component_hedge,
     "tracking": regrets.tracking,
+    "blend": blending.rows,
     "functions": functions.rows,
     "batches": batches.rows,
     "threads": scaling.threads,
