@@ -51,7 +51,6 @@ class ProbingHedge(Hedge):
         action_values: ``(N,)`` increasing numbers, which ``Coherence`` and ``Budget`` read.
     """
 
-    _stored = (*Hedge._stored, "probes", "_probe_seed")
     _shown = ("eta", "probes")
 
     def __init__(
@@ -123,6 +122,12 @@ class ProbingHedge(Hedge):
         luck_of_the_plays = math.sqrt(self.rounds * (1 + 1 / self.probes) * log_odds / 2)
         return None if expected is None else expected + luck_of_the_best + luck_of_the_plays
 
+    def _record(self) -> dict[str, Any]:
+        record = super()._record()
+        record["state"] |= {"probes": self.probes, "probe_seed": self._probe_seed}
+        return record
+
     def _restore(self, record: dict[str, Any]) -> None:
         super()._restore(record)
+        self.probes, self._probe_seed = record["state"]["probes"], record["state"]["probe_seed"]
         self._tuning = _NeverRising(*self._tuning)
