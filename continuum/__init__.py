@@ -46,23 +46,24 @@ from continuum.samplers.particle_gibbs import ParticleGibbs
 from continuum.samplers.rejection import Rejection
 from continuum.samplers.replay import Replayed
 from continuum.samplers.resample_move import ResampleMove
-from continuum.samplers.smc import RESAMPLING_SCHEMES, SMC, DegeneracyWarning, Population
+from continuum.samplers.smc import RESAMPLING_SCHEMES, SMC, DegeneracyWarning, LaggingWarning, Population
 from continuum.samplers.state_grid import StateGrid
 from continuum.samplers.tempered import Tempered
 from continuum.samplers.thinning import Thinning
+from continuum.samplers.twisted import Twisted
 from finite import Budget, Coherence, Escalation, MinLength, NoLegalVectorError
 from finite.core.moved import keep_working
 
 __all__ = [
     "Available", "Bandit", "Budget", "Chains", "Coherence", "ComponentHedge", "DegeneracyWarning", "Discretized",
     "Draws", "Escalation", "Estimate", "Exact", "FilterMove", "FixedShare", "FollowTheLeader",
-    "FollowThePerturbedLeader", "Forecaster", "FunctionLoss", "Gibbs", "Guided", "Hedge", "LivingSampler", "Loss",
-    "Measurement", "Metropolis", "MinLength", "MoveReport", "NoLegalVectorError", "NoTableError", "ParticleGibbs",
-    "Past", "Penalty", "PiecewiseConstant", "Population", "Prior", "ProbingHedge", "Progress", "Proposal",
-    "ProposalReport", "RESAMPLING_SCHEMES", "Reference", "Rejection", "Replayed", "ResampleMove", "SMC", "Sampler",
-    "SamplerReport", "SamplingError", "SegmentPenalty", "StateGrid", "StepFunction", "Tempered", "Thinning",
-    "Transitions", "Uniform", "best", "best_sequence", "check_move", "check_proposal", "check_sampler", "load",
-    "measure", "move", "reference_for",
+    "FollowThePerturbedLeader", "Forecaster", "FunctionLoss", "Gibbs", "Guided", "Hedge", "LaggingWarning",
+    "LivingSampler", "Loss", "Measurement", "Metropolis", "MinLength", "MoveReport", "NoLegalVectorError",
+    "NoTableError", "ParticleGibbs", "Past", "Penalty", "PiecewiseConstant", "Population", "Prior", "ProbingHedge",
+    "Progress", "Proposal", "ProposalReport", "RESAMPLING_SCHEMES", "Reference", "Rejection", "Replayed",
+    "ResampleMove", "SMC", "Sampler", "SamplerReport", "SamplingError", "SegmentPenalty", "StateGrid", "StepFunction",
+    "Tempered", "Thinning", "Transitions", "Twisted", "Uniform", "best", "best_sequence", "check_move",
+    "check_proposal", "check_sampler", "load", "measure", "move", "reference_for",
 ]  # fmt: skip
 
 keep_working(MOVED)
