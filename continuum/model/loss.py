@@ -144,10 +144,10 @@ class PiecewiseConstant(Loss):
         tol: float | None = None,
         *,
         max_evaluations: int | None = None,
-        narrowest: float = 0.005,
+        narrowest: float = 1 / 8192,
         rng: RngLike = 0,
     ) -> "PiecewiseConstant":
-        """Approximate ``psi(g) -> (len(g), N)`` from its values at random tasks. A smooth one takes some hundreds.
+        """Approximate ``psi(g) -> (len(g), N)`` from its values at random tasks.
 
         The result's ``error`` estimates the integral of the largest difference from ``psi``. It is no bound: a rough
         loss, or a spike that no probe hits, can fool it. A :class:`FunctionLoss` needs no approximation.
@@ -159,6 +159,7 @@ class PiecewiseConstant(Loss):
             max_evaluations: Stop after this many tasks, even if ``error`` is still larger. That warns if you gave a
                 ``tol``.
             narrowest: A feature at least this wide is sure to be probed, if half of ``max_evaluations`` is enough.
+                By default that takes 41,000 evaluations. With a budget, or 0.005 here, a smooth loss takes hundreds.
             rng: A seed or a generator, for the probes.
         """
         function = CountedFunction(psi, n_actions)

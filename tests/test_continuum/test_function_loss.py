@@ -118,7 +118,7 @@ def test_random_weights_are_unbiased():
 
 def test_a_smooth_loss_takes_hundreds_of_evaluations():
     function = FunctionLoss(sines, 3)
-    loss = PiecewiseConstant.from_function(function, 3)
+    loss = PiecewiseConstant.from_function(function, 3, max_evaluations=1000)
     assert function.evaluations < 700
     assert true_error(loss, sines) == pytest.approx(loss.error, rel=0.1) and loss.error < 1e-4
     assert loss.in_unit_interval() is loss
@@ -134,6 +134,12 @@ def test_no_frequency_hides_from_the_probes(frequency, budget):
     loss = PiecewiseConstant.from_function(function, 2, max_evaluations=budget)
     assert function.evaluations <= budget
     assert loss.error > 0.7 * true_error(loss, ripples)
+
+
+def test_by_default_a_feature_of_one_part_in_8192_is_found():
+    for start in np.random.default_rng(0).uniform(0, 0.99, 5):
+        spike = PiecewiseConstant([0, start, start + 1 / 8192, 1], [[0], [1], [0]])
+        assert PiecewiseConstant.from_function(spike, 1, 1e-6).integral(1.0) == pytest.approx(1 / 8192, abs=1e-6)
 
 
 def test_many_jumps_and_actions():
