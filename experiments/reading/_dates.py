@@ -247,4 +247,4 @@ def stamps(texts: list[str], context: Context, order_only: bool, where: Where) -
         shown = shown or context.earlier.time_suffix or "offset"
         if context.settle("time_suffix", shown, "what follows a time of day") == "interval":
             return Stamps(wall, np.full(len(wall), np.nan), has_year)
-    return Stamps(wall, ahead, has_year, np.where(written[clock_codes] < DAY, times % DAY, times))
+    return Stamps(wall, ahead, has_year, np.where(written[clock_codes] < DAY, wall % DAY, times))

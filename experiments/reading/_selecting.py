@@ -3,6 +3,7 @@
 import dataclasses
 import re
 import shlex
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from experiments.reading import _cells, _numbers
 from experiments.reading._cells import Column
-from experiments.reading._context import listed, quoted
+from experiments.reading._context import Context, listed, quoted
 from experiments.reading._rows import Fit, Form, Layout, Rows, key, position
 from experiments.table import TableError
 from finite.core.jit import Ints
@@ -73,7 +74,11 @@ def _matching(column: Column, value: str) -> np.ndarray:
     return np.array([*is_value, not value])[column.codes]
 
 
-def selected(rows: Rows) -> Rows:
+def _letters(text: str) -> str:
+    return re.sub(r"\W", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def selected(rows: Rows, context: Context) -> Rows:
     """The rows that meet the layout's conditions."""
     for i, value in rows.layout.conditions.items():
         column = _cells.column(rows.frame[i])
@@ -81,6 +86,11 @@ def selected(rows: Rows) -> Rows:
         if not len(kept):
             values = quoted(filter(None, column.texts)) or "nothing"
             raise TableError(f"no row has {value!r} under {rows.header[i]!r}, which holds {values}; correct --where")
+        left_out = set(range(len(column.texts))) - set(np.unique(column.codes[kept]).tolist())
+        if alike := [column.texts[k] for k in sorted(left_out) if _letters(column.texts[k]) == _letters(value) != ""]:
+            context.notices.append(
+                f"Rows with {quoted(alike)} under {rows.header[i]!r} were left out, since they differ from {value!r}."
+            )
         rows = rows.take(kept)
     return rows
 

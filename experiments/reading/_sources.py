@@ -123,7 +123,7 @@ def _array(content: bytes) -> np.ndarray:
 def opened(source: Any, form: Form, where: Any, context: Context) -> Rows | np.ndarray:
     """The rows of a DataFrame or a file that meet the option ``where``, or the array of a .npy file."""
     content = _rows_or_array(source, _selecting.with_conditions(form, where), context)
-    return _selecting.selected(content) if isinstance(content, Rows) else content
+    return _selecting.selected(content, context) if isinstance(content, Rows) else content
 
 
 def _rows_or_array(source: Any, form: Form, context: Context) -> Rows | np.ndarray:

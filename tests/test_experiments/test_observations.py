@@ -247,6 +247,10 @@ def test_one_series_is_picked_from_several(where):
         np.testing.assert_allclose(unscaled(read(source, where=where)), [[[2, 8]]] * 3)
 
 
+def test_rows_that_nearly_match_are_said_to_be_left_out():
+    assert said(read(ZONES.replace("FI", "fi.", 1), where="zone=FI"), "Rows with 'fi.' under 'zone' were left out")
+
+
 def test_gaps_and_missing_values_cost_nothing_and_are_said():
     table = read(
         "when,y,a,b\n"
