@@ -166,8 +166,10 @@ def test_forecasts_that_come_later_get_their_numbers_and_that_plan_is_paid_for(r
 
 
 def test_a_blend_needs_forecasts():
-    with pytest.raises(ValueError, match="needs the forecasts themselves"):
-        run(pd.DataFrame({"round": [1], "a": [0.5]}), "--blend")
+    finite.Blend(finite.Hedge(finite.ActionSpace(1, 1))).forecaster.save("f")
+    for flags in ("--blend", "--load f"):
+        with pytest.raises(ValueError, match="needs the forecasts themselves"):
+            run(pd.DataFrame({"round": [1], "a": [0.5]}), flags)
     table = experiments.losses_from(LOG, time="when", observed="y", forecasts="a,b", loss=lambda y, f: abs(y - f))
     with pytest.raises(ValueError, match="slope of your own loss"):
         experiments.blend(finite.Hedge(finite.ActionSpace(4, 2)), table)
