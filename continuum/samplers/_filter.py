@@ -128,7 +128,8 @@ def surviving_runs(make_runs: Callable[[int], Runs], size: int, group: int) -> I
         elif (dead := dead + count) >= _MOST_DEAD_RUNS:
             raise collapse(
                 int(runs.ess[-1].argmin()),
-                f"{dead:,} runs in a row died. Use more particles, a better proposal, or Metropolis()",
+                f"{dead:,} runs in a row died. Use more particles or a better proposal. Tempered() suits sharp laws, "
+                "and Metropolis() needs only one legal step function",
             )
 
 

@@ -53,7 +53,8 @@ def _reference(law: Gibbs) -> tuple[Floats, Floats]:
 def warn_if_behind(name: str, law: Gibbs, least_energy: float, n_independent: float) -> None:
     """Warn if the best of about ``n_independent`` draws from ``law`` would seldom have this much energy."""
     energies, weights = law.cached(_reference, lambda: _reference(law))
-    better = weights @ (energies < least_energy - _MARGIN)
+    margin = _MARGIN / np.clip(n_independent, 0.2, 1.0)  # even all the reference draws can beat a single one
+    better = weights @ (energies < least_energy - margin)
     if better > max(0.5, 1 - _FALSE_ALARM ** (1 / max(n_independent, 1))):
         warnings.warn(
             f"{name} has fallen behind its law, most of whose weight lies on step functions that are better than any "

@@ -82,6 +82,7 @@ def _replays(
     size: int,
     rng: RngLike,
     at: Container[int] | None,
+    allow_illegal: bool = False,
 ) -> Iterator[ReplayedRound]:
     """:func:`replay`, with the prior of the law ``like``."""
     etas = _checked_rates(rates, len(rounds))
@@ -90,7 +91,7 @@ def _replays(
     each = _REPLAY_BYTES + 32 * (first_law.max_shifts + 2) * getattr(sampler, "n_particles", 1)
     checks.fits(size * each, f"{size:,} replays", "make them in several batches")
     randoms = [own_generator(parent) for _ in range(size)]
-    return _play(sampler, first_law, rounds, etas, randoms, range(len(etas)) if at is None else at)
+    return _play(sampler, first_law, rounds, etas, randoms, range(len(etas)) if at is None else at, allow_illegal)
 
 
 def _play(
@@ -100,6 +101,7 @@ def _play(
     rates: Floats,
     randoms: list[np.random.Generator],
     reported: Container[int],
+    allow_illegal: bool,
 ) -> Iterator[ReplayedRound]:
     name = type(sampler).__name__
     states = [checked_state(sampler.init(law, random), f"{name}.init") for random in randoms]
@@ -111,7 +113,9 @@ def _play(
                 states[i] = checked_state(sampler.advance(states[i], law, loss, random), f"{name}.advance")
         if t in reported:
             given = (sampler.current(state, law, random) for state, random in zip(states, randoms))
-            yield ReplayedRound(t, law, [_checked_population(draws, law, f"{name}.current") for draws in given])
+            yield ReplayedRound(
+                t, law, [_checked_population(draws, law, f"{name}.current", allow_illegal) for draws in given]
+            )
 
 
 class Replayed:
@@ -123,15 +127,23 @@ class Replayed:
             that loss is cut into 8 equal rounds.
         rates: ``(n + 1,)``, where ``rates[t]`` is eta after t rounds, and the last is the law's. By default the law's
             eta holds throughout.
+        allow_illegal: Pass on step functions that break the constraint, for a check to report. By default they raise.
 
     ``exact``, ``unbiased`` and ``own_law`` are those of ``sampler``, where it has them.
     """
 
     replays_game = True
+    allow_illegal = False  # also for one that was pickled without it
 
     def __init__(
-        self, sampler: LivingSampler, losses: Iterable[PiecewiseConstant] | None = None, rates: ArrayLike | None = None
+        self,
+        sampler: LivingSampler,
+        losses: Iterable[PiecewiseConstant] | None = None,
+        rates: ArrayLike | None = None,
+        *,
+        allow_illegal: bool = False,
     ) -> None:
+        self.allow_illegal = allow_illegal
         self.sampler = _checked_living(sampler)
         self.losses = None if losses is None else _checked_losses(losses)
         self.rates = None if rates is None else _checked_rates(rates, self._n_rounds)
@@ -166,7 +178,7 @@ class Replayed:
         if self.rates is not None and not math.isclose(self.rates[-1], law.eta, rel_tol=_ROUNDING):
             raise ValueError(f"rates must end with the law's eta, {law.eta!r}, got {float(self.rates[-1])!r}")
         rates = law.eta if self.rates is None else self.rates
-        [last] = _replays(self.sampler, losses, law, rates, size, rng, [len(losses)])
+        [last] = _replays(self.sampler, losses, law, rates, size, rng, [len(losses)], self.allow_illegal)
         return last.populations
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
@@ -224,10 +236,10 @@ def _checked_living(sampler: Any) -> LivingSampler:
     return sampler
 
 
-def _checked_population(given: Any, law: Gibbs, source: str) -> Draws:
+def _checked_population(given: Any, law: Gibbs, source: str, allow_illegal: bool) -> Draws:
     """Draws check themselves when they are built, so only their fit to the law is left to check in every round."""
     fits = isinstance(given, Draws) and len(given) > 0 and given.shifts.shape[1] == law.max_shifts
-    if fits and given.actions.max() < law.n_actions and law.prior.is_plain:
+    if fits and given.actions.max() < law.n_actions and (law.prior.is_plain or allow_illegal):
         return given
     return checked_draws(given, law, source)
 

@@ -265,7 +265,7 @@ class SMC:
             warnings.warn(
                 f"the effective sample size fell to {ess.min():.1f} of {self.n_particles} particles in segment "
                 f"{ess.min(axis=0).argmin()}, and was tiny in {count} of {len(ess)} runs; the draws "
-                "may be far from the ideal law. Use Guided(), more particles, or Exact()",
+                "may be far from the ideal law. Use more particles, a better proposal (Guided, Twisted), or Exact()",
                 DegeneracyWarning,
                 stacklevel=3,
             )
