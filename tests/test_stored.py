@@ -10,15 +10,17 @@ import pytest
 import continuum
 import experiments
 import finite
+from continuum.forecasters import held_rate
 from experiments.sweeps import study
 
 import oracles
-from quadrature import OTHER
+from quadrature import OTHER, random_loss
 
 STORED = Path(__file__).parent / "stored"
-EXPECTED = {version: json.loads((STORED / version / "expected.json").read_text()) for version in ("v1", "v2")}
+EXPECTED = {version: json.loads((STORED / version / "expected.json").read_text()) for version in ("v1", "v2", "v3")}
 FORECASTERS = [(version, name) for version in EXPECTED for name in EXPECTED[version]["forecasters"]]
 RESULTS = [(version, kind) for version in EXPECTED for kind in EXPECTED[version] if kind != "forecasters"]
+PENALTY = continuum.SegmentPenalty(lambda previous, actions, start, end: start * actions)
 
 
 @pytest.mark.parametrize("version, name", FORECASTERS)
@@ -27,12 +29,23 @@ def test_saved_forecasters_open_and_go_on(version, name):
     if name.startswith("finite"):
         f, loss = finite.load(path, oracles.CASES["automaton"][0]), np.linspace(0, 1, 15).reshape(5, 3)
     else:
-        f, loss = continuum.load(path), OTHER
-    assert [f.rounds, f.expected_loss(loss), f.bound()] == pytest.approx(expected)
+        f, loss = continuum.load(path, constraint=PENALTY if "penalty" in name else None), OTHER
+    expected_loss = None if expected[1] is None else f.expected_loss(loss)  # which needs a table
+    assert [f.rounds, expected_loss, f.bound()] == pytest.approx(expected)
     assert f.metadata == ({} if version == "v1" else {"array": "a note"})
     paid = f.loss(f.act(), loss)
     f.update(paid if f.feedback == "bandit" else loss)
     assert f.rounds == expected[0] + 1
+
+
+def test_only_a_game_that_began_in_version_3_holds_its_rate(monkeypatch):
+    monkeypatch.setattr(held_rate, "_MANY_PIECES", 0)
+    for version, holds in ("v2", False), ("v3", True):
+        f, rates = continuum.load(STORED / version / "continuum-adahedge.npz"), set()
+        for seed in range(25):
+            f.update(random_loss(seed, 3, 3))
+            rates.add(f.eta)
+        assert (len(rates) < 25) == holds
 
 
 @pytest.mark.filterwarnings("error::experiments.loading.ChangedResultsWarning")
@@ -47,7 +60,7 @@ def test_results_open_and_draw(version, kind, tmp_path):
         assert experiments.plot(found, tmp_path)
 
 
-@pytest.mark.parametrize("version", EXPECTED)
+@pytest.mark.parametrize("version", [version for version, kind in RESULTS if kind == "sweep"])
 def test_a_stored_sweep_runs_only_what_is_missing(version, tmp_path):
     folder = shutil.copytree(STORED / version / "sweep", tmp_path / "sweep")
     before = experiments.load(folder)

@@ -15,11 +15,12 @@ from continuum.samplers.particle_gibbs import ParticleGibbs
 from continuum.samplers.rejection import Rejection
 from continuum.samplers.resample_move import ResampleMove
 from continuum.samplers.smc import SMC
+from continuum.samplers.state_grid import StateGrid
 from continuum.samplers.tempered import Tempered
 from continuum.samplers.thinning import Thinning
 from continuum.samplers.twisted import Twisted
 
-_SAMPLERS = (Exact, Rejection, Discretized, SMC, Tempered, ResampleMove, Metropolis, ParticleGibbs, Thinning)
+_SAMPLERS = (Exact, Rejection, Discretized, StateGrid, SMC, Tempered, ResampleMove, Metropolis, ParticleGibbs, Thinning)
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (*_SAMPLERS, Prior, Guided, Twisted, FilterMove)}
 _NESTED = ("proposal", "move")  # settings that are parts themselves, or None
 

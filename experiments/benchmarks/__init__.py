@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from experiments.benchmarks import (
     batches,
     blending,
+    continuum_regrets,
     floor,
     functions,
     long_games,
@@ -27,6 +28,7 @@ SECTIONS: dict[str, Callable[[], Iterable[Row]]] = {
     "component-hedge": regrets.component_hedge,
     "tracking": regrets.tracking,
     "blend": blending.rows,
+    "continuum-regrets": continuum_regrets.rows,
     "functions": functions.rows,
     "batches": batches.rows,
     "threads": scaling.threads,

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import continuum
@@ -14,7 +14,7 @@ from experiments.problems import problem
 
 _N_ACTIONS, _MAX_SHIFTS = 8, 4
 _TURNS = 100
-_MOST_GROWTH = 13
+_MOST_GROWTH, _MOST_GROWTH_SELF_TUNED = 13, 15
 _MOST_SLOWING = 2
 
 #: Makes the forecaster for a number of rounds and a seed.
@@ -79,15 +79,25 @@ def _peak(losses: Sequence[continuum.PiecewiseConstant]) -> int:
     return peak_bytes(lambda: deque(_games(partial(_hedge, SAMPLERS["Exact"]), losses, 1), maxlen=0))
 
 
+def _growth(name: str, timings: dict[int, _Timing], limit: float) -> Iterator[Row]:
+    for fewer, more in pairwise(sorted(timings)[-3:]):
+        work = f"{name}, N=8, m=4, two new breaks in each round: {more:,} rounds"
+        yield at_most(work, f"{fewer:,} rounds", timings[more].per_game, timings[fewer].per_game, limit)
+
+
+def _self_tuned(n_rounds: int, seed: int) -> continuum.Hedge:
+    return continuum.Hedge(_N_ACTIONS, _MAX_SHIFTS, rng=seed)
+
+
 def rows(longest: int = 100_000) -> Iterator[Row]:
     """Each sampler's growth from a hundredth of ``longest`` rounds to a tenth, and on to all of them."""
     losses = problem("new-breaks", rounds=longest, actions=_N_ACTIONS).losses
     tiny, short, medium = longest // 1000, longest // 100, longest // 10
+    timings = time_games(_self_tuned, losses, [short, medium, longest])
+    yield from _growth("Exact, self-tuned", timings, _MOST_GROWTH_SELF_TUNED)
     for name, sampler_for in SAMPLERS.items():
         timings = time_games(partial(_hedge, sampler_for), losses, [tiny, short, medium, longest])
-        for fewer, more in ((short, medium), (medium, longest)):
-            work = f"{name}, N=8, m=4, two new breaks in each round: {more:,} rounds"
-            yield at_most(work, f"{fewer:,} rounds", timings[more].per_game, timings[fewer].per_game, _MOST_GROWTH)
+        yield from _growth(name, timings, _MOST_GROWTH)
         if name == "Exact":
             late, early = timings[longest].per_late_round, timings[tiny].per_late_round
             yield at_most(

@@ -94,6 +94,16 @@ def test_the_bandit_learns_within_its_bound():
     assert continuum.Bandit(2, 1, horizon=10**6).epsilon < continuum.Bandit(2, 1, horizon=100).epsilon
 
 
+def test_the_bandits_grid_and_bound_grow_like_the_cube_root_and_its_square():
+    bounds, cells = [], []
+    for n in 10**5, 10**8:
+        f = continuum.Bandit(3, 2, horizon=n)
+        f.rounds = n
+        bounds.append(f.bound()), cells.append(round(1 / f.epsilon))
+    assert 8 < cells[1] / cells[0] < 11 and cells[1] > 64
+    assert 2 / 3 < math.log(bounds[1] / bounds[0], 1000) < 0.7 and bounds[1] < 0.04 * 10**8
+
+
 class OwnSampler:
     def sample(self, law, size, rng):
         return continuum.Exact().sample(law, size, rng)
@@ -116,6 +126,8 @@ BUILDERS = {
     "tempered": lambda: Hedge(3, 2, eta=1, sampler=continuum.Tempered(8), rng=1),
     "ladder": lambda: Hedge(3, 2, eta=1, sampler=continuum.Tempered(8, move=FilterMove(), ladder=[0.5, 1]), rng=1),
     "own move": lambda: Hedge(3, 2, eta=1, sampler=continuum.Tempered(8, move=own_move, ladder=[0.5, 1]), rng=1),
+    "state grid": lambda: Hedge(3, 2, eta=1, sampler=continuum.StateGrid(0.1), rng=1),
+    "twisted": lambda: Hedge(3, 2, eta=1, sampler=SMC(continuum.Twisted(), 8), rng=1),
     "thinning": lambda: Hedge(3, 2, eta=1, sampler=continuum.Thinning(1e-3), rng=1),
     "own sampler": lambda: Hedge(3, 2, eta=1, sampler=OwnSampler(), rng=1),
     "own proposal": lambda: Hedge(3, 2, eta=1, sampler=SMC(OwnProposal()), rng=1),
