@@ -48,7 +48,8 @@ def checked(available: Available | None, n_actions: int) -> Available | None:
 
 def given(law: Gibbs, available: Available | None) -> Gibbs:
     """``law``, given that only available actions are played. It raises NoLegalVectorError if nothing legal is left."""
-    if checked(available, law.n_actions) is None:
+    available = checked(available, law.n_actions)
+    if available is None:
         return law
     return law.replace(constraint=available if law.constraint is None else law.constraint & available)
 

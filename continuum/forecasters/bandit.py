@@ -86,7 +86,7 @@ class Bandit(OnGrid):
         """The chance of exploring in a round."""
         return self._inner.gamma
 
-    def update(self, total: float, step: StepFunction | None = None) -> None:
+    def update(self, total: float, step: StepFunction | None = None) -> None:  # type: ignore[override]
         """End the round with the loss of the step function played. A refused update changes nothing.
 
         Args:

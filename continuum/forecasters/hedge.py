@@ -18,6 +18,7 @@ from continuum.forecasters.sampling import Drawing, Living, restored_drawing, re
 from continuum.law import Gibbs
 from continuum.model.constraints import Available
 from continuum.model.draws import Draws
+from continuum.model.function_loss import FunctionLoss
 from continuum.model.loss import Loss, PiecewiseConstant
 from continuum.model.step import StepFunction
 from continuum.samplers import claims, states
@@ -53,7 +54,7 @@ class Hedge(Accumulating):
             the draws played, and not on the losses alone.
     """
 
-    _stored = ("rounds", "_fixed_eta")
+    _stored: tuple[str, ...] = ("rounds", "_fixed_eta")
     _shown = ("eta", "sampler")
     _drawing: Drawing
     _held: HeldRate | None = None
@@ -151,9 +152,9 @@ class Hedge(Accumulating):
 
     def _round(self, loss: Loss, available: Available | None = None) -> Any:
         """A loss that is known only by evaluation is kept as it is, if the sampler can work from evaluations."""
-        if self._read_any(loss).is_piecewise or available is not None or not guarantees.takes_functions(self.sampler):
-            return super()._round(loss, available)
-        return self._read_any(loss.in_unit_interval())  # its labels are known only once it has been evaluated
+        if isinstance(loss, FunctionLoss) and available is None and guarantees.takes_functions(self.sampler):
+            return self._read_any(loss.in_unit_interval())  # its labels are known only once it has been evaluated
+        return super()._round(loss, available)
 
     def update(self, loss: Loss, available: Available | None = None) -> None:
         checked = self._round(loss, available)

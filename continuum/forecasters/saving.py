@@ -14,7 +14,7 @@ from finite import Constraint
 from finite.core import store
 from finite.core.files import PathLike
 
-_KINDS = {
+_KINDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
         Hedge,
@@ -46,7 +46,8 @@ def load(path: PathLike, sampler: Sampler | LivingSampler | None = None, constra
             settings["sampler"] = sampler_record.rebuild(record["sampler"], sampler)
         elif sampler is not None:
             raise ValueError(f"{path} holds a {kind.__name__}, which takes no sampler; leave it out")
-        sizes = record["n_actions"], record["max_shifts"]
-        forecaster = kind(*sizes, **settings, **constraint_record.rebuild(record.get("constraint"), constraint, *sizes))
+        n_actions, max_shifts = record["n_actions"], record["max_shifts"]
+        settings |= constraint_record.rebuild(record.get("constraint"), constraint, n_actions, max_shifts)
+        forecaster = kind(n_actions, max_shifts, **settings)
         forecaster._restore(record)
     return forecaster

@@ -90,7 +90,8 @@ class FixedShare(Forecaster):
         )
         self.prune = rates is None if prune is None else bool(prune)
         #: The fixed rate and share, or None where it tunes itself.
-        self.eta, self.alpha = rates or (None, None)
+        self.eta = None if rates is None else rates[0]
+        self.alpha = None if rates is None else rates[1]
         log_mass = self._prior_law.log_normalizer
         if rates is None:
             self.switches = self.switches or 0
@@ -206,7 +207,7 @@ class FixedShare(Forecaster):
         """
         if self.switches is None:
             raise ValueError("the comparator needs a number of switches; build FixedShare with switches=")
-        rules = {"constraint": self.constraint, "action_values": self.action_values}
+        rules: dict[str, Any] = {"constraint": self.constraint, "action_values": self.action_values}
         return best_sequence(map(self._read, losses), self.max_shifts, self.switches, grid, **rules)
 
     def _settings(self) -> dict[str, Any]:

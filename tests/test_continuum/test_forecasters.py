@@ -8,6 +8,7 @@ import continuum
 import finite
 from continuum import SMC, Discretized, Guided, Hedge, PiecewiseConstant
 from continuum.samplers.filter_move import FilterMove
+from continuum.samplers.twisted import Twisted
 
 import quadrature
 from quadrature import LOSS, OTHER, random_loss
@@ -127,7 +128,7 @@ BUILDERS = {
     "ladder": lambda: Hedge(3, 2, eta=1, sampler=continuum.Tempered(8, move=FilterMove(), ladder=[0.5, 1]), rng=1),
     "own move": lambda: Hedge(3, 2, eta=1, sampler=continuum.Tempered(8, move=own_move, ladder=[0.5, 1]), rng=1),
     "state grid": lambda: Hedge(3, 2, eta=1, sampler=continuum.StateGrid(0.1), rng=1),
-    "twisted": lambda: Hedge(3, 2, eta=1, sampler=SMC(continuum.Twisted(), 8), rng=1),
+    "twisted": lambda: Hedge(3, 2, eta=1, sampler=SMC(Twisted(), 8), rng=1),
     "thinning": lambda: Hedge(3, 2, eta=1, sampler=continuum.Thinning(1e-3), rng=1),
     "own sampler": lambda: Hedge(3, 2, eta=1, sampler=OwnSampler(), rng=1),
     "own proposal": lambda: Hedge(3, 2, eta=1, sampler=SMC(OwnProposal()), rng=1),
