@@ -8,5 +8,6 @@ MOVED = {
     "experiments.reports:sweep": "experiments.cli.sweep_report:report",
     "experiments.study": "experiments.sweeps.study",
     "experiments.style": "experiments.plots.style",
+    "experiments.sweeps.files:BACKSLASH_MEND": "experiments.sweeps.files:BACKSLASH_ADVICE",
     "experiments.terminal": "experiments.cli.terminal",
 }

@@ -1,6 +1,7 @@
 """The game loop, for any forecaster and opponent."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from experiments.problems.opponents import AnyForecaster, Opponent
 from experiments.reading import read_losses
 from finite.core import checks
 from finite.core.interrupts import checkpoint
+from finite.core.jit import Floats
 from finite.core.labels import Labels
 from finite.core.streams import RngLike
 
@@ -37,7 +39,7 @@ class Game(NamedTuple):
 
 def is_continuum_history(source: Any) -> bool:
     """Whether ``source`` lists the rounds' losses as functions on [0, 1]."""
-    return isinstance(source, list | tuple) and bool(source) and isinstance(source[0], continuum.PiecewiseConstant)
+    return isinstance(source, list | tuple) and bool(source) and isinstance(source[0], continuum.Loss)
 
 
 def thinned(table: pd.DataFrame, points: int = 50) -> pd.DataFrame:
@@ -83,16 +85,17 @@ def _check(forecaster: Any, grid: int | None, continuing: bool) -> None:
         raise ValueError(f"forecaster must be a finite or continuum Forecaster, such as Hedge, got {forecaster!r}")
     if forecaster.rounds and not continuing:
         raise ValueError(f"the forecaster has already played {forecaster.rounds} rounds; regret needs a new one")
-    if not isinstance(forecaster, finite.FixedShare):
+    if not isinstance(forecaster, finite.FixedShare | continuum.FixedShare):
         if grid is not None:
             raise ValueError("grid coarsens the comparator of FixedShare alone; leave it out")
     elif forecaster.switches is None:
         raise ValueError("regret needs a number of switches to compare with; build FixedShare with switches=")
 
 
-def _play_round(forecaster: Any, played: Any, losses: Any, with_expected: bool) -> _Round:
-    paid = forecaster.loss(played, losses)
-    expected = forecaster.expected_loss(losses) if with_expected and forecaster.exact else math.nan
+def _play_round(forecaster: Any, played: Any, losses: Any, integrable: Any, with_expected: bool) -> _Round:
+    """The forecaster learns from ``losses``, and pays by ``integrable``. Only for a function loss do they differ."""
+    paid = forecaster.loss(played, integrable)
+    expected = forecaster.expected_loss(integrable) if with_expected and forecaster.exact else math.nan
     forecaster.update(paid if forecaster.feedback == "bandit" else losses)
     if not forecaster.exact:  # it may have turned approximate during the update
         expected = math.nan
@@ -100,11 +103,13 @@ def _play_round(forecaster: Any, played: Any, losses: Any, with_expected: bool) 
     return _Round(paid, expected, math.nan if bound is None else bound)
 
 
-def _table(rounds: list[_Round], best: finite.Comparator) -> pd.DataFrame:
-    paid, expected, bound = np.array(rounds, dtype=float).T
+def rounds_table(
+    paid: Floats, expected: Floats | float, bound: Floats | float, best: finite.Comparator
+) -> pd.DataFrame:
+    """The table that :func:`play` returns, from each round's figures. A single NaN stands for a column of them."""
     return pd.DataFrame(
         {
-            "round": np.arange(1, len(rounds) + 1),
+            "round": np.arange(1, len(paid) + 1),
             "loss": paid,
             "expected_loss": expected,
             "best_loss": best.round_losses,
@@ -140,23 +145,30 @@ def play_game(
     history: list[Any] = []
     rounds: list[_Round] = []
     labels = Labels()
+    twins = source.with_integrals().losses if isinstance(source, Problem) else None
+    if isinstance(source, Problem) and not source.is_piecewise:
+        for notice in source.notices():
+            warnings.warn(notice, stacklevel=3)
     for t in range(n):
         checkpoint()
         losses = adversary(t, forecaster.marginals)
-        if isinstance(forecaster, finite.Forecaster) and hasattr(losses, "columns"):
+        if twins:
+            history.append(twins[t])
+        elif isinstance(forecaster, finite.Forecaster) and hasattr(losses, "columns"):
             in_order, labels = labels.aligned(losses, forecaster.space.checked_round(losses))
             history.append(np.array(in_order))
             if forecaster.feedback == "bandit":  # it is never shown a table, and so knows no labels
                 losses = in_order
         else:  # an array is copied, since the opponent may write the next round's losses into it
-            history.append(losses if isinstance(losses, continuum.PiecewiseConstant) else np.array(losses))
+            history.append(losses if isinstance(losses, continuum.Loss) else np.array(losses))
         played = first_play if t == 0 and first_play is not None else forecaster.act()
         with_expected = every > 0 and (t + 1) % every == 0
-        rounds.append(_play_round(forecaster, played, losses, with_expected))
+        rounds.append(_play_round(forecaster, played, losses, twins[t] if twins else losses, with_expected))
         if tick:
             tick()
     best = forecaster.comparator(history) if grid is None else forecaster.comparator(history, grid=grid)
-    table = _table(rounds, best)
+    paid, expected, bound = np.array(rounds, dtype=float).T
+    table = rounds_table(paid, expected, bound, best)
     if has_played:
         table["bound"] = math.nan
     return Game(table, history, best)

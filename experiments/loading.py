@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.migration import migrated
 from experiments.results import Results, read_csv, read_manifest
 from experiments.support.locking import locked
 from experiments.support.replacing import current
@@ -51,7 +52,7 @@ def _load(path: Path) -> Results:
     tables = {}
     for name, text in text_columns.items():
         try:
-            tables[name] = _table(current(path, f"{name}.csv"), text, written.get(name))
+            tables[name] = migrated(manifest, name, _table(current(path, f"{name}.csv"), text, written.get(name)))
         except _DamageError as damage:
             if not (is_sweep and (path / "runs").is_dir()):
                 raise ValueError(f"{damage}; run ctasks {manifest['kind']} again") from None

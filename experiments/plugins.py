@@ -63,8 +63,8 @@ def load_plugin(spec: str, /, **parameters: Any) -> Any:
     except Exception as error:
         reraise_interrupt(error)
         arguments = ", ".join(f"{key}={value!r}" for key, value in parameters.items())
-        mend = "" if parameters else "; if it takes arguments, set them or name an instance instead"
-        raise ValueError(f"{name}({arguments}) failed ({error}){mend}") from error
+        advice = "" if parameters else "; if it takes arguments, set them or name an instance instead"
+        raise ValueError(f"{name}({arguments}) failed ({error}){advice}") from error
 
 
 def _module(path: Path) -> ModuleType:

@@ -1,4 +1,4 @@
-"""A folder of results: tidy CSV tables and a versioned manifest. See docs/formats.md."""
+"""A folder of results: tidy CSV tables and a versioned manifest. See docs/reference/results.md."""
 
 import hashlib
 import json
@@ -28,19 +28,21 @@ __all__ = [
 ]  # fmt: skip
 
 FORMAT = "continuum-tasks results"
-VERSION = 2
+VERSION = 3
 MANIFEST = "manifest.json"
+#: Every PDF, SVG and LaTeX file that we write holds these words, so that a user's own is never taken for ours.
+SIGNATURE = "continuum-tasks"
 #: The tables and pictures that each kind of results may have, without their endings. Later pages add _2, _3 and so on.
 TABLES = {
     "compare": ("summary", "rounds", "ideal", "law", "laws"),
     "run": ("summary", "rounds", "vectors", "law", "played"),
-    "score": ("summary",),
+    "score": ("summary", "estimates"),
     "sweep": ("summary", "rounds", "timings"),
 }
 PICTURES = {
     "compare": ("regret", "errors", "law"),
     "run": ("regret", "law"),
-    "score": ("errors", "overview"),
+    "score": ("errors", "overview", "normalizer", "errors_by_evaluations", "normalizer_by_evaluations"),
     "sweep": ("regret",),
 }
 _TABLE_NAME = re.compile(r"[^/\\\0]+")  # a file of the folder itself
@@ -50,7 +52,7 @@ _TABLE_NAME = re.compile(r"[^/\\\0]+")  # a file of the folder itself
 class Results:
     """What ``compare``, ``score``, ``run`` or ``sweep`` found.
 
-    In a notebook they show as their conclusion and the top of their summary. docs/formats.md lists the tables.
+    In a notebook they show as their conclusion and the top of their summary. docs/reference/results.md has more.
 
     Args:
         manifest: How they were made: the ``kind`` of command, its ``configuration``, and the libraries' ``versions``.
@@ -89,6 +91,17 @@ class Results:
                 f"these results of {self.kind} have no rounds; their tables are {', '.join(self.tables)}"
             )
         return self.tables["rounds"]
+
+    def to_latex(self, table: str = "summary", columns: Sequence[str] | None = None) -> str:
+        """A table for a paper, as a ``tabular`` that needs the booktabs package. Estimates come with standard errors.
+
+        Args:
+            table: The name of one of ``tables``.
+            columns: The columns to show. By default the main ones; a sweep's runs are then averaged over the seeds.
+        """
+        from experiments.latex import to_latex  # which imports this module
+
+        return to_latex(self, table, columns)
 
     def save(self, folder: PathLike) -> None:
         """Write the tables and the manifest into ``folder``, all or nothing.
@@ -145,8 +158,16 @@ def _write_table(path: Path, table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _pictures(folder: Path, kind: str) -> list[Path]:
-    names = PICTURES.get(kind, ())
-    return [file for file in sorted(folder.glob("*.png")) if re.sub(r"_\d+$", "", file.stem) in names]
+    """The pictures and LaTeX tables that were made from results of that kind."""
+
+    def is_ours(file: Path) -> bool:
+        names = TABLES if file.suffix == ".tex" else PICTURES
+        if re.sub(r"_\d+$", "", file.stem) not in names.get(kind, ()) or not file.is_file():
+            return False
+        is_signed = file.suffix in (".pdf", ".svg", ".tex") and f"by {SIGNATURE}".encode() in file.read_bytes()
+        return file.suffix == ".png" or is_signed
+
+    return sorted(filter(is_ours, folder.iterdir()))
 
 
 def _outdated(folder: Path, earlier: dict[str, Any], written: dict[str, Any]) -> list[Path]:

@@ -69,7 +69,7 @@ def test_a_stored_sweep_runs_only_what_is_missing(version, tmp_path):
     found = experiments.sweep(before.manifest["configuration"], folder, jobs=0, progress=lambda *n: calls.append(n))
     assert calls == [(2, 2)] and found.summary["regret"][0] == before.summary["regret"][0]
     assert found.summary["best_loss"].tolist() == pytest.approx(before.summary["best_loss"].tolist())
-    assert experiments.load(folder).manifest["version"] == 2
+    assert experiments.load(folder).manifest["version"] == experiments.results.VERSION
 
 
 def test_a_sweep_of_version_1_resumes_with_the_runs_that_it_began_with(tmp_path):

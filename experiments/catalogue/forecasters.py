@@ -28,6 +28,10 @@ FINITE = {
 CONTINUUM = {
     "hedge": ("eta", "sampler"),
     "adahedge": ("sampler",),
+    "fixed-share": ("switches", "eta", "alpha", "prune"),
+    "ada-share": ("switches", "prune"),
+    "component-hedge": ("eta",),
+    "probing-hedge": ("eta", "probes"),
     "bandit": ("eta", "gamma", "epsilon"),
     "uniform": (),
     "leader": (),
@@ -75,17 +79,26 @@ def finite_forecaster(
 
 
 def continuum_forecaster(
-    name: str, n_actions: int, max_shifts: int, horizon: int, options: Mapping[str, Any], rng: RngLike
+    name: str, n_actions: int, max_shifts: int, horizon: int, options: Mapping[str, Any], rng: RngLike, **prior: Any
 ) -> continuum.Forecaster:
-    """The forecaster of this name in ``CONTINUUM``. Options that do not describe the game go to its sampler."""
+    """The forecaster of this name in ``CONTINUUM``. Options that do not describe the game go to its sampler.
+
+    ``prior`` holds its ``constraint`` and ``action_values``, if it has any.
+    """
     keywords = _keywords(options, CONTINUUM[known("continuum forecaster", name, CONTINUUM)])
     if "sampler" in keywords:
         for_sampler = {key: value for key, value in options.items() if key not in _GAME_KEYS}
         keywords["sampler"] = sampler(keywords["sampler"], horizon, for_sampler)
     kinds: dict[str, Callable[..., continuum.Forecaster]] = {
+        "fixed-share": partial(continuum.FixedShare, switches=DEFAULT_SWITCHES),
+        "ada-share": partial(continuum.FixedShare, switches=DEFAULT_SWITCHES),
+        "component-hedge": continuum.ComponentHedge,
+        "probing-hedge": continuum.ProbingHedge,
         "bandit": continuum.Bandit,
         "uniform": continuum.Uniform,
         "leader": continuum.FollowTheLeader,
         "perturbed-leader": continuum.FollowThePerturbedLeader,
     }
-    return kinds.get(name, continuum.Hedge)(n_actions, max_shifts, rng=rng, **_with_rate(name, horizon, keywords))
+    return kinds.get(name, continuum.Hedge)(
+        n_actions, max_shifts, rng=rng, **prior, **_with_rate(name, horizon, keywords)
+    )

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import continuum
 from experiments import plugins
 from experiments.support.names import known
-from experiments.support.specs import read_spec
+from experiments.support.specs import read_spec, read_value
 
 _SHORT = {"n_particles": "particles", "n_sweeps": "sweeps"}
+#: Parameters that an option of their own name would set by mistake, since it is meant for another class.
+_RENAMED = {(continuum.Exact, "max_trials"): "exact_trials", (continuum.Twisted, "n_particles"): "pilot_particles"}
 
 
 class _Recipe(NamedTuple):
@@ -24,13 +26,17 @@ _RECIPES = {
     "exact": _Recipe(continuum.Exact),
     "rejection": _Recipe(continuum.Rejection),
     "discretized": _Recipe(continuum.Discretized),
+    "state-grid": _Recipe(continuum.StateGrid),
     "smc-prior": _Recipe(continuum.SMC, continuum.Prior),
     "smc-guided": _Recipe(continuum.SMC, continuum.Guided),
+    "smc-twisted": _Recipe(continuum.SMC, continuum.Twisted),
     "tempered": _Recipe(continuum.Tempered),
     "resample-move": _Recipe(continuum.ResampleMove),
     "metropolis": _Recipe(continuum.Metropolis),
     "particle-gibbs": _Recipe(continuum.ParticleGibbs, continuum.Guided),
+    "thinning": _Recipe(continuum.Thinning),
 }
+_MOVES = {"filter": continuum.FilterMove}
 
 
 def option_name(parameter: str) -> str:
@@ -53,7 +59,8 @@ def _parameters(part: Any) -> dict[str, str]:
         return {}
     by_keyword = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     parameters = inspect.signature(part).parameters.values()
-    return {option_name(p.name): p.name for p in parameters if p.kind in by_keyword and p.name != "proposal"}
+    names = [p.name for p in parameters if p.kind in by_keyword and p.name != "proposal"]
+    return {_RENAMED.get((part, name), option_name(name)): name for name in names}
 
 
 def sampler_options(name: str) -> tuple[str, ...]:
@@ -66,10 +73,21 @@ def sampler_options(name: str) -> tuple[str, ...]:
 SAMPLERS = {name: sampler_options(name) for name in _RECIPES}
 
 
+def _value(option: str, given: Any) -> Any:
+    """What a text stands for: a move by name or as ``file.py:name``, or a ladder's numbers with spaces between."""
+    if option == "move" and isinstance(given, str):
+        return plugins.load_plugin(given) if ":" in given else _MOVES[known("move", given, _MOVES)]()
+    if option == "ladder" and isinstance(given, str) and " " in given:
+        return [read_value(share) for share in given.split()]
+    return given
+
+
 def _built(part: Any, options: Mapping[str, Any], **more: Any) -> Any:
     if not isinstance(part, type):
         return part
-    keywords = {name: options[option] for option, name in _parameters(part).items() if option in options}
+    keywords = {
+        name: _value(option, options[option]) for option, name in _parameters(part).items() if option in options
+    }
     try:
         return part(**keywords, **more)
     except Exception as error:
@@ -93,7 +111,7 @@ def sampler(name: str, horizon: int, options: Mapping[str, Any]) -> continuum.Sa
     chosen = {option_name(key): value for key, value in options.items() if value is not None}
     for key, value in spec.parameters.items():
         chosen[known(f"parameter of {spec.name}", option_name(key), sampler_options(spec.name))] = value
-    if recipe.sampler is continuum.Discretized:
+    if spec.name in _RECIPES and "epsilon" in SAMPLERS[spec.name]:
         chosen.setdefault("epsilon", 1 / math.sqrt(horizon))
     if recipe.proposal is None:
         return _built(recipe.sampler, chosen)

@@ -14,8 +14,8 @@ from experiments.cli.options import (
     read_table,
     with_source_options,
 )
-from experiments.cli.output import store
-from experiments.support.specs import read_value
+from experiments.cli.output import Formats, Latex, store
+from experiments.support.specs import read_value, split_commas
 
 
 @with_source_options
@@ -42,7 +42,10 @@ def compare(
     envelope: flags.Envelope = None,
     *,
     problem: Annotated[
-        str | None, typer.Option(help="Instead of FILE, a named problem such as staircase: see ctasks score --help.")
+        str | None,
+        typer.Option(
+            help="Instead of FILE, a named problem such as staircase, or file.py:name. See ctasks score --help."
+        ),
     ] = None,
     eta: Annotated[
         str | None,
@@ -54,6 +57,16 @@ def compare(
     sweeps: flags.Sweeps = None,
     lookahead: flags.Lookahead = None,
     assignments: flags.Assignments = None,
+    constraints: flags.Constraints = None,
+    also: Annotated[
+        flags.Texts,
+        typer.Option(
+            help="Named problems on whose last laws to judge too, or none. With the flights, least-length.",
+            show_default=False,
+        ),
+    ] = None,
+    formats: Formats = None,
+    latex: Latex = False,
     reading: Reading,
 ) -> None:
     """Play a continuum game with each sampler, beside the ideal forecaster, and test each one's draws.
@@ -64,17 +77,20 @@ def compare(
     from experiments import comparison, problems, results
     from experiments.cli import terminal
     from experiments.cli.compare_report import report
-    from experiments.comparison.assembling import DEFAULT_SAMPLERS
+    from experiments.comparison.assembling import DEFAULT_ALSO, default_samplers, with_default_options
 
     if file and problem:
         raise ValueError("FILE holds the whole game: leave out --problem")
-    names = [*flags.sampler_names(samplers, DEFAULT_SAMPLERS), *(proposal or ()), *(sampler or ())]
     options = flags.sampler_parameters(arguments)
-    game = problems.problem(problem) if problem else read_table(arguments)
+    named = problems.problem(problem) if problem else None
+    names = [*flags.sampler_names(samplers, default_samplers(named)), *(proposal or ()), *(sampler or ())]
+    options = with_default_options(options) if not samplers and "tempered" in names else options
+    table = None if named else read_table(arguments)
+    default_also = () if file or problem else DEFAULT_ALSO
     results.claim(out, "compare")
     with terminal.progress_bar("Playing") as progress:
         found = comparison.compare(
-            game,
+            named or table,
             max_shifts,
             names,
             repeats=repeats,
@@ -85,12 +101,15 @@ def compare(
             progress=progress,
             eta=None if eta is None else read_value(eta),
             replays=replays,
+            constraint=constraints,
+            also=[name for name in split_commas(also or default_also) if name != "none"],
         )
     if not problem:
         name = str(file or "flights")
         found.manifest["configuration"] |= {"file": name, "problem": name, "reading": reading}
-        found.tables["laws"]["problem"] = name
-    written = store(found, out)
-    terminal.notify(notice for notice in found.manifest["notices"] if notice not in getattr(game, "notices", ()))
+        laws = found.tables["laws"]
+        laws.loc[laws["law"].isin(["last", "sharp"]), "problem"] = name
+    written = store(found, out, formats or ["png"], latex)
+    terminal.notify(notice for notice in found.manifest["notices"] if notice not in getattr(table, "notices", ()))
     report(found)
     terminal.say(written)

@@ -26,13 +26,25 @@ def _game(results: Results) -> None:
     say(f"The actions are {', '.join(manifest['actions'][:_MOST_ACTIONS])}{more}.")
     steps = zip(best["actions"], [0.0, *best["shifts"]])
     plays = ", ".join(f"{manifest['actions'][k]} from {_place(g, manifest['ticks'])}" for k, g in steps)
-    say(f"The best step function plays {plays}, and loses {best['loss']:.2f}.")
-    say(f"The ideal forecaster's regret is {results.summary['ideal_regret'].iloc[0]:.2f}, exactly, in expectation.")
+    if settings.get("constraint"):
+        say(f"The constraint is {settings['constraint']}.")
+    found = "" if manifest.get("best_is_exact", True) else " that was found"
+    say(f"The best step function{found} plays {plays}, and loses {best['loss']:.2f}.")
+    first = results.summary.iloc[0]
+    regret, stderr = first["ideal_regret"], first.get("ideal_regret_stderr", 0.0)
+    if math.isnan(regret):
+        say("The ideal forecaster's regret is not known: the law has no table, and exact draws cost too much.")
+    elif stderr:
+        say(f"The law has no table. From exact draws, the ideal forecaster's regret is {number(regret, stderr)}.")
+    else:
+        say(f"The ideal forecaster's regret is {regret:.2f}, exactly, in expectation.")
 
 
 def _excess_cell(row: Mapping[Any, Any]) -> str:
     if row["status"] != "ok":
         return f"gave up at round {row['gave_up_round']:.0f}" if row["status"] == "gave up" else row["status"]
+    if math.isnan(row["excess_regret"]):
+        return "not known"
     if row["excess_regret_stderr"] == 0 and not math.isnan(row["expected_regret"]):
         return f"{round(row['excess_regret'], 3) + 0.0:+.3f} exactly"
     return f"{row['excess_regret']:+.3f} ± {row['excess_regret_stderr']:.3f}"
@@ -44,12 +56,18 @@ def _regrets(results: Results) -> None:
             row["sampler"],
             _excess_cell(row),
             number(row["regret"], row["regret_stderr"]),
-            number(row["bound"], digits=1, missing="none proved" if row["status"] == "ok" else "-"),
+            number(
+                row.get("sharpest_bound", row["bound"]),
+                digits=1,
+                missing="none proved" if row["status"] == "ok" else "-",
+            ),
             duration(row["seconds_per_draw"]),
         ]
         for row in results.summary.to_dict("records")
     ]
-    show(["sampler", "regret in excess\nof the ideal", "regret\nas played", "bound", "time per\nround"], cells)
+    show(
+        ["sampler", "regret in excess\nof the ideal", "regret\nas played", "sharpest\nbound", "time per\nround"], cells
+    )
 
 
 def _cell_in_units(row: Mapping[Any, Any], name: str) -> str:
@@ -91,12 +109,17 @@ def report(results: Results) -> None:
     say("A time is the sampler's own work in a round, with any tables built anew; adding up the losses is left out.")
     if (results.tables["laws"]["law"] == "sharp").any():
         say("The sharp law is that of the same losses at the self-tuned rate.")
+    for name, description in results.manifest["configuration"].get("also", {}).items():
+        say(f"The {name} law is the last of another problem. {description}")
     explain_verdicts(results)
     if any("action " in sentence for sentence in results.conclusion):
         say("Findings number the actions from 0, and give a task as a point of [0, 1].")
     for row in results.summary.dropna(subset="note").to_dict("records"):
         say(f"{row['sampler']}: {row['note']}")
     for row in results.tables["laws"].dropna(subset="note").to_dict("records"):
-        if row["status"] == "ok" or row["law"] != "last":  # the others are in the summary's notes
+        is_said = row["status"] == "refused" or (
+            row["status"] != "ok" and row["law"] == "last"
+        )  # in the summary's note
+        if not is_said:
             say(f"{row['sampler']}, {row['law']} law: {row['note']}")
     conclude(results)

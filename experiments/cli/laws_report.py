@@ -1,36 +1,45 @@
 """The cells and notes that ``ctasks compare`` and ``ctasks score`` both print about a sampler on a law."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from continuum.measurement.report import LEVEL
 from experiments.cli.terminal import say
-from experiments.comparison.judging import FAIL
+from experiments.comparison.distance import Distance
+from experiments.comparison.judging import FAIL, failing_part
 from experiments.results import Results
+
+_ROUTES = {
+    "rejection": "the samplers are held against exact draws by rejection, and ln W is an estimate",
+    "reference": "the samplers are held against the same law built from the known integrals",
+    "thinning": "the samplers are held against draws by thinning",
+    "moves": "exact draws cost too much, so the test is by reversible moves. It cannot see wrong weights between modes",
+}
 
 
 def verdict_cell(row: Mapping[Any, Any]) -> str:
     if row["status"] != "ok":
         return row["status"]
+    if part := failing_part(row):
+        return f"FAIL in {part}"
     return "FAIL" if row["verdict"] == FAIL else row["verdict"]
 
 
 def bracket_cell(row: Mapping[Any, Any]) -> str:
-    """What is known of the total variation from the ideal law. Each end is rounded outwards."""
-    if row["status"] != "ok":
-        return "-"
-    lower = math.floor(1000 * row["tv_certified"]) / 1000
-    if math.isnan(row["tv_upper"]):
-        return f"≥ {lower:.3f}" if lower else "none shown"
-    upper = min(math.ceil(1000 * (row["tv_upper"] + 2 * row["tv_upper_stderr"])) / 1000, 1)
-    return f"{lower:.3f} to {upper:.3f}" if lower else f"≤ {upper:.3f}"
+    """What is known of the total variation from the ideal law."""
+    return str(Distance.of(row)) if row["status"] == "ok" else "-"
 
 
 def explain_verdicts(results: Results) -> None:
     draws = results.manifest["configuration"]["draws"]
-    say(f"Verdicts test {draws:,} draws; the chance of any false alarm among them is at most {LEVEL:.0%}.")
-    say("TV is the total variation from the ideal law. Each end of its bracket holds with about 95% confidence.")
+    say(f"Verdicts test {draws:,} draws in batches, and single draws as a game asks for them.")
+    say(f"The chance of any false alarm among them is at most {LEVEL:.0%}.")
+    laws = results.tables.get("laws", results.summary)
+    for route, meaning in _ROUTES.items():
+        if "route" in laws and len(names := laws.loc[laws["route"] == route, "problem"].unique()):
+            say(f"With no table, for {', '.join(names)}: {meaning}.")
+    say("TV is the total variation from the ideal law. Each limit on it holds with 95% confidence, or is proved.")
+    say('"no limit known": an upper limit needs a proof or an unbiased estimate of W. A pass alone gives none.')
     for label, problems in results.manifest["proposal_problems"].items():
         if not problems:
             say(f"{label}: check_proposal found nothing wrong")

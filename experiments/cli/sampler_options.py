@@ -22,8 +22,9 @@ Texts = list[str] | None
 SamplerNames = Annotated[
     Texts,
     typer.Option(
-        help="Separated by commas: exact, rejection, discretized, smc-prior, smc-guided, tempered, resample-move, "
-        'metropolis, particle-gibbs or file.py:Name. One may carry parameters: "tempered(sweeps=5)".',
+        help="Separated by commas: exact, rejection, discretized, state-grid, smc-prior, smc-guided, smc-twisted, "
+        "tempered, resample-move, metropolis, particle-gibbs, thinning or file.py:Name. One may carry parameters: "
+        '"tempered(sweeps=5)".',
         show_default=False,
     ),
 ]
@@ -34,6 +35,14 @@ Replays = Annotated[
     int | None,
     typer.Option(min=2, help="The same for a sampler that lives through a game; a twentieth of --draws by default."),
 ]
+Constraints = Annotated[
+    Texts,
+    typer.Option(
+        "--constraint",
+        help="escalation, coherence=GAMMA, budget=TOTAL or min-length=SHARE. Give it again to join several.",
+        show_default=False,
+    ),
+]
 Assignments = Annotated[
     Texts, _parameter("Any parameter, yours too; METHOD.NAME sets it for one method alone.", "NAME=A,B", "--set")
 ]
@@ -43,7 +52,7 @@ Lookahead = Annotated[Texts, _parameter("For smc-prior: least, mean or one-actio
 Resampling = Annotated[Texts, _parameter("multinomial, residual, stratified, systematic, ssp or killing.", "NAME")]
 EssThreshold = Annotated[Texts, _parameter("Resample under this share of the particles.", "SHARE")]
 Qmc = Annotated[bool, _parameter("Run the filters as SQMC.", "", "--qmc")]
-Epsilon = Annotated[Texts, _parameter("The width of a super-task; 1/sqrt(rounds) by default.", "WIDTH")]
+Epsilon = Annotated[Texts, _parameter("The width of a cell of the grid; 1/sqrt(rounds) by default.", "WIDTH")]
 MaxTrials = Annotated[Texts, _parameter("Rejection gives up past this many trials for a draw.", "COUNT")]
 Envelope = Annotated[Texts, _parameter("For rejection: best or paper.", "NAME")]
 

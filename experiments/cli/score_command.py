@@ -8,7 +8,7 @@ import typer
 
 from experiments.cli import sampler_options as flags
 from experiments.cli.options import Jobs, Seed
-from experiments.cli.output import store
+from experiments.cli.output import Formats, Latex, store
 from experiments.support.specs import read_value, split_commas
 
 _TIME = re.compile(r"(?P<amount>[\d.]+(e-?\d+)?) *(?P<unit>s|ms|us|µs)?")
@@ -32,8 +32,9 @@ def score(
         typer.Option(
             "--problems",
             "--problem",
-            help="Separated by commas; by default all: flights, 24-pieces, staircase, narrow-feature, near-tie, "
-            "spare-shifts, too-few-shifts, new-breaks, late-change. One may carry parameters: "
+            help="Separated by commas; by default flights, 24-pieces, staircase, narrow-feature, near-tie, "
+            "spare-shifts, too-few-shifts, new-breaks, late-change, escalating, least-length, tight-budget, "
+            "segment-cost. Also smooth, rough, or file.py:name for your function. One may carry parameters: "
             '"staircase(max_shifts=8)".',
             show_default=False,
         ),
@@ -62,8 +63,11 @@ def score(
     epsilon: flags.Epsilon = None,
     max_trials: flags.MaxTrials = None,
     envelope: flags.Envelope = None,
+    constraints: flags.Constraints = None,
+    formats: Formats = None,
+    latex: Latex = False,
 ) -> None:
-    """Test samplers against the exact laws of named problems, and find the cheapest that passes.
+    """Test samplers against the laws of named problems, and find the cheapest that passes.
 
     Run it again to resume. With only --proposal or --sampler, yours stand beside exact and smc-guided.
     """
@@ -88,8 +92,9 @@ def score(
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
+            constraint=constraints,
         )
-    written = store(found, out)
+    written = store(found, out, formats or ["png"], latex)
     report(found)
     terminal.say(written)
     if (found.summary["status"] == "failed").any():

@@ -22,13 +22,13 @@ def _sampler_cell(row: Mapping[Any, Any]) -> str:
 
 
 def _error_cell(row: Mapping[Any, Any]) -> str:
-    error, stderr = row["log_normalizer_error"], row["log_normalizer_error_stderr"]
+    error, stderr = row["log_normalizer_rmse"], row.get("log_normalizer_rmse_stderr", math.nan)
     if math.isnan(error):
         return "-"
     if not 0 < stderr < math.inf:
-        return f"{error:+.3g}"
+        return f"{error:.3g}"
     decimals = min(max(-math.floor(math.log10(stderr)), 0), _MOST_DECIMALS)  # down to the error's first digit
-    return f"{error:+.{decimals}f} ± {stderr:.{decimals}f}"
+    return f"{error:.{decimals}f} ± {stderr:.{decimals}f}"
 
 
 def _own_diagnostics(results: Results) -> list[str]:
@@ -42,13 +42,15 @@ def _own_diagnostics(results: Results) -> list[str]:
 def _law(rows: pd.DataFrame, diagnostics: list[str]) -> None:
     first = rows.iloc[0]
     say(f"{first['problem']} after {first['round']:,} rounds, eta={first['eta']:.3g}")
-    headers = ["sampler", "verdict", "TV", "error of ln Ŵ", "a draw", "first draw"]
+    headers = ["sampler", "verdict", "TV", "RMSE of ln Ŵ", "a draw", "first draw"]
+    costs = ["evaluations"] if "evaluations" in rows and rows["evaluations"].notna().any() else []
     cells = []
     for row in rows.to_dict("records"):
         times = [duration(row["seconds_per_draw"]), duration(row["seconds_first_draw"])]
+        times += ["-" if math.isnan(row[name]) else f"{row[name]:,.0f}" for name in costs]
         own = ["-" if math.isnan(row[name]) else f"{row[name]:.3g}" for name in diagnostics]
         cells.append([_sampler_cell(row), verdict_cell(row), bracket_cell(row), _error_cell(row), *times, *own])
-    show(headers + [name.removeprefix(DIAGNOSTIC) for name in diagnostics], cells, text_columns=2)
+    show(headers + costs + [name.removeprefix(DIAGNOSTIC) for name in diagnostics], cells, text_columns=2)
     passed = rows[rows["verdict"] == PASS].set_index("sampler")["seconds_per_draw"]
     say(f"Cheapest that passes: {name_cheapest(passed)}." if len(passed) else "None passes.")
     say()
@@ -60,6 +62,8 @@ def report(results: Results) -> None:
         _law(rows, diagnostics)
     explain_verdicts(results)
     say("A draw is timed within a batch. The first draw from a new law also pays for its tables.")
+    if "trainings" in summary and (summary["trainings"] > 0).any():
+        say(f"One that learns is trained afresh {summary['trainings'].max():.0f} times, in its errors and its cost.")
     if summary["replayed"].any():
         replays = results.manifest["configuration"]["replays"]
         say(f"A sampler that lives through a game is judged on {replays:,} replays, and its time is that of one round.")

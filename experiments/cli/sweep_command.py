@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli.options import Jobs
+from experiments.cli.output import Formats, Latex, store
 
 
 def sweep(
@@ -13,8 +14,10 @@ def sweep(
     out: Annotated[Path | None, typer.Option(help="The folder for results; results/STUDY by default.")] = None,
     jobs: Jobs = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.", metavar="ADDRESS")] = None,
+    formats: Formats = None,
+    latex: Latex = False,
 ) -> None:
-    """Run a study's grid of games. Run it again to resume."""
+    """Run a study's grid of games. Run it again to resume. It draws pictures only if given --format."""
     from experiments import sweeps
     from experiments.cli import terminal
     from experiments.cli.sweep_report import report
@@ -27,7 +30,8 @@ def sweep(
     except KeyboardInterrupt:
         terminal.say(f"Stopped. Finished runs are kept in {out}, and the same command resumes.", stderr=True)
         raise
+    written = store(found, out, formats or [], latex) if formats or latex else None
     report(found)
-    terminal.say(f"The results are in {out}. Draw them with: ctasks plot {out}")
+    terminal.say(written or f"The results are in {out}. Draw them with: ctasks plot {out}")
     if (found.summary["status"] != "ok").any():
         raise typer.Exit(1)

@@ -5,6 +5,7 @@ from collections import Counter
 import pandas as pd
 
 from experiments.cli.terminal import notify, number, say, show
+from experiments.comparison.distance import Distance
 from experiments.results import Results
 from experiments.sweeps import grouped
 
@@ -20,7 +21,7 @@ def report(results: Results) -> None:
         say("The other runs are in summary.csv.")
     if "verdict" in summary:
         say("Each verdict is a test at the 1% level on the last round's law. TV is the total variation from that law.")
-        say("Figures are means over the seeds; summary.csv has each run's, with standard errors.")
+        say("TV at most is the largest over the seeds, and other figures are means; summary.csv has each run's.")
     _say_notes(summary)
 
 
@@ -38,9 +39,18 @@ def _row(label: str, runs: pd.DataFrame) -> dict[str, str]:
         verdicts = Counter(runs["verdict"].fillna(runs["law_status"]).dropna())
         row["verdicts"] = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items()) or "-"
         row["TV at least"] = number(runs["tv_certified"].mean(), digits=3)
-        row["TV at most"] = number((runs["tv_upper"] + 2 * runs["tv_upper_stderr"]).clip(upper=1).mean(), digits=3)
+        row["TV at most"] = _upper_limit(runs)
         row["error of ln Ŵ"] = number(runs["log_normalizer_error"].mean(), digits=3)
     return row
+
+
+def _upper_limit(runs: pd.DataFrame) -> str:
+    """The largest of the seeds' limits. It holds for each of them, which their mean would not."""
+    distances = [Distance.of(row) for row in runs.dropna(subset="verdict").to_dict("records")]
+    if distances and all(distance.exact for distance in distances):
+        return "0 (exact)"
+    limits = [distance.at_most for distance in distances if distance.at_most is not None]
+    return f"{max(limits):.3f}" if limits and len(limits) == len(distances) else "-"
 
 
 def _mean(values: pd.Series) -> str:

@@ -1,17 +1,17 @@
-"""``compare``: play one game with several samplers, judge each on two laws, and assemble the results."""
+"""``compare``: play one game with several samplers, judge each on a few laws, and assemble the results."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from continuum.forecasters import guarantees
 from continuum.samplers.base import lives_through_game
+from experiments import catalogue
 from experiments.comparison import conclusions, playing, settings, tables
-from experiments.comparison.judging import Judgement, check_draws, default_replays, judge, laws_table
+from experiments.comparison.judging import Judgement, check_draws, default_replays, judge, laws_table, reference_of
 from experiments.comparison.playing import AtOwnRate, Ideal, Player
 from experiments.game import is_continuum_history
 from experiments.problems import SELF_TUNED, Problem, problem
@@ -20,8 +20,22 @@ from experiments.results import Results, law_table, new_manifest
 from experiments.support.parallel import Failure, Progress, run_jobs
 from finite.core import checks
 
-DEFAULT_SAMPLERS = ("exact", "rejection", "discretized", "smc-prior", "smc-guided", "tempered", "resample-move")
-_REGRETS = ["excess_regret", "excess_regret_stderr", "regret", "regret_stderr", "ideal_regret", "bound"]
+DEFAULT_SAMPLERS = (
+    "exact", "rejection", "discretized", "discretized(epsilon=0.005, rate=ideal)", "smc-prior", "smc-guided",
+    "tempered", "resample-move",
+)  # fmt: skip
+#: For those, unless set otherwise. With a fixed ladder their estimates of W are unbiased, which gives an upper limit.
+DEFAULT_OPTIONS = {"tempered.ladder": "pilot", "resample-move.ladder": "pilot"}
+DEFAULT_ALSO = ("least-length",)
+_REGRETS = [
+    "excess_regret",
+    "excess_regret_stderr",
+    "regret",
+    "regret_stderr",
+    "ideal_regret",
+    "bound",
+    "sharpest_bound",
+]
 _PARTS = 4  # a plain sampler's game is cut into this many jobs
 
 
@@ -32,7 +46,7 @@ class _Law(NamedTuple):
     problem: Problem
 
 
-def _problem(losses: Any, max_shifts: int | None, eta: float | str | None) -> Problem:
+def _problem(losses: Any, max_shifts: int | None, eta: float | str | None, constraint: Any) -> Problem:
     if losses is None:
         game = problem("flights")
     elif isinstance(losses, Problem):
@@ -42,28 +56,54 @@ def _problem(losses: Any, max_shifts: int | None, eta: float | str | None) -> Pr
     else:
         table = read_losses(losses)
         rate = SELF_TUNED if table.from_observations else None  # that rate does not depend on the scale
-        game = Problem("your losses", table.on_continuum(), 2, rate, table=table)
+        game = Problem("your losses", table.on_continuum(), 2, rate, table=table, action_values=table.action_values)
     if max_shifts is not None:
         game = replace(game, max_shifts=max_shifts)
-    return game if eta is None else replace(game, eta=eta)
-
-
-def _with_rates(game: Problem) -> Problem:
-    """The problem keeps its rates once they are computed, so that later jobs need not play it again."""
-    game.rates()
+    game = game.constrained(catalogue.constraint(constraint))
+    game = game if eta is None else replace(game, eta=eta)
+    if game.eta == SELF_TUNED and not game.is_piecewise:
+        raise ValueError(
+            f"the ideal forecaster's rate cannot tune itself on {game.name}'s function losses; give a number"
+        )
     return game
 
 
-def _judge(player: Player, law: _Law, stream: int, draws: int, replays: int) -> Judgement:
+def default_samplers(game: Problem | None) -> tuple[str, ...]:
+    return DEFAULT_SAMPLERS if game is None or game.is_piecewise else ("thinning", "smc-prior", "smc-guided")
+
+
+def with_default_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    defaults = {key: value for key, value in DEFAULT_OPTIONS.items() if key.partition(".")[2] not in options}
+    return defaults | dict(options)
+
+
+def _other_laws(also: Any, is_default_game: bool) -> list[_Law]:
+    given = (DEFAULT_ALSO if is_default_game else ()) if also is None else also
+    listed = [given] if isinstance(given, str | Problem) else given
+    games = [game if isinstance(game, Problem) else problem(game) for game in listed]
+    names = ["last", "sharp", *(game.name for game in games)]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"two laws are called {repeated[0]!r}; give each problem in also its own name")
+    return [_Law(game.name, game) for game in games]
+
+
+def _prepared(law: _Law, draws: int, seed: int) -> tuple[_Law, Any]:
+    """The law with its reference. Its problem keeps the rates, so that later jobs need not play it again."""
+    law.problem.rates()
+    return law, reference_of(law.problem, law.problem.n_rounds - 1, draws, seed)
+
+
+def _judge(player: Player, law: _Law, reference: Any, stream: int, draws: int, replays: int) -> Judgement:
     game, n = law.problem, law.problem.n_rounds
     sampler = player.setting.build(n)
-    if player.setting.is_adahedge:
+    if player.setting.is_adahedge and law.name == "last":
+        reference = reference if game.eta == SELF_TUNED else None
         game = game if game.eta == SELF_TUNED else replace(game, eta=SELF_TUNED)
-    elif law.name == "last" and game.eta is None:
+    elif law.name == "last" and game.eta is None and not player.setting.at_ideal_rate:
         own_rate = guarantees.tuned_rate(sampler, game.n_actions, game.max_shifts, n)
         sampler = sampler if own_rate == game.rates()[0] else AtOwnRate(sampler, own_rate)
     size = replays if lives_through_game(sampler) else draws
-    return judge(sampler, game, n - 1, size, player.rng(n + stream))
+    return judge(sampler, game, n - 1, size, player.rng(player.problem.n_rounds + stream), reference)
 
 
 def _call(job: Callable[[], Any]) -> Any:
@@ -124,6 +164,7 @@ def _labels(game: Problem, ideal: Ideal) -> dict[str, Any]:
         "ticks": sorted(table.ticks.items()) if table else [],
         "units": _units(game, ideal),
         "best": {"shifts": step.shifts.tolist(), "actions": step.actions.tolist(), "loss": ideal.best.loss},
+        "best_is_exact": ideal.best.exact,
     }
 
 
@@ -140,6 +181,8 @@ def compare(
     progress: Progress | None = None,
     eta: float | str | None = None,
     replays: int | None = None,
+    constraint: Any = None,
+    also: Any = None,
 ) -> Results:
     """Play a game with each sampler beside the ideal forecaster, and judge its draws against the ideal law.
 
@@ -159,44 +202,51 @@ def compare(
         eta: A rate for all samplers, or ``"self-tuned"``. By default each has the rate that belongs to it, or
             the self-tuned one for losses that were made from observations.
         replays: How many replays of the game judge a living sampler; by default a twentieth of ``draws``.
+        constraint: A constraint, or a name such as ``"min-length=0.1"``, which joins the problem's own.
+        also: Other problems, or their names, on whose last laws the samplers are judged too. By default none; but
+            with the default ``losses``, ``least-length``, whose law has no table.
 
     Returns:
         Results with the tables ``summary``, ``laws``, ``rounds``, ``ideal`` and ``law``. The manifest's
         ``conclusion`` says in words what they show.
     """
-    game = _problem(losses, max_shifts, eta)
+    game = _problem(losses, max_shifts, eta, constraint)
+    others = _other_laws(also, losses is None)
     repeats, draws = checks.whole("repeats", repeats, 1), checks.whole("draws", draws, 2)
     replays = default_replays(draws) if replays is None else checks.whole("replays", replays, 2)
     check_draws(game, max(draws, replays, repeats))
     checks.fits(16 * repeats * game.n_rounds, f"{repeats:,} repeats of {game.n_rounds:,} rounds", "use fewer repeats")
     seed, options = checks.whole("seed", seed), dict(options or {})
-    chosen, unused = settings.expand(DEFAULT_SAMPLERS if samplers is None else samplers, options, label_all=False)
+    options = with_default_options(options) if samplers is None and game.is_piecewise else options
+    chosen, unused = settings.expand(default_samplers(game) if samplers is None else samplers, options, label_all=False)
     proposal_problems = settings.proposal_problems(chosen, game.n_rounds)
-    notices = list(game.table.notices) if game.table else []
+    notices = game.notices()
     notices += [f"No sampler here takes the option {key}, so it has no effect." for key in unused]
 
     players = [Player(setting, game, seed) for setting in chosen]
     stretches = {player.setting.label: _stretches(player) for player in players}
-    work: dict[Any, Callable[[], Any]] = {"ideal": partial(playing.play_ideal, game)}
+    work: dict[Any, Callable[[], Any]] = {None: partial(playing.play_ideal, game, seed)}
     for part in range(_PARTS):  # samplers vary fastest, so that on a first run the workers compile different kernels
         for player in players:
             for rounds in stretches[player.setting.label][part : part + 1]:
                 work[player.setting.label, rounds] = partial(playing.play, player, rounds, repeats)
-    work["sharp"] = partial(_with_rates, replace(game, eta=SELF_TUNED))
-    n_laws = 1 if game.eta == SELF_TUNED else 2
+    has_sharp_law = game.eta != SELF_TUNED and game.has_table  # with no table the rate cannot tune itself
+    for law in [_Law("last", game), *[_Law("sharp", replace(game, eta=SELF_TUNED))] * has_sharp_law, *others]:
+        work[law.name] = partial(_prepared, law, draws, seed)
+    n_laws = 1 + has_sharp_law + len(others)
     runner = _Runner(len(work) + n_laws * len(players), jobs, progress)
     done = runner.run(work)
-    for key in ("ideal", "sharp"):
-        if isinstance(done[key], Failure):
-            raise ValueError(done[key].reason)
-    ideal: Ideal = done["ideal"]
+    shared = [done[key] for key in work if not isinstance(key, tuple)]  # the ideal game, then the laws
+    if failures := [result for result in shared if isinstance(result, Failure)]:
+        raise ValueError(failures[0].reason)
+    ideal, *prepared = shared
 
-    laws = [_Law("last", done["sharp"])] if n_laws == 1 else [_Law("last", game), _Law("sharp", done["sharp"])]
+    laws = [law for law, _ in prepared]
     judged = runner.run(
         {
-            (law.name, player.setting.label): partial(_judge, player, law, stream, draws, replays)
+            (law.name, player.setting.label): partial(_judge, player, law, reference, stream, draws, replays)
             for player in reversed(players)  # the slowest are usually listed last
-            for stream, law in enumerate(laws)
+            for stream, (law, reference) in enumerate(prepared)
         }
     )
     laws_found = laws_table(_judged_rows(players, laws, judged), proposal_problems)
@@ -205,7 +255,8 @@ def compare(
     for label, parts in stretches.items():
         played = tables.joined([done[label, rounds] for rounds in parts])
         own_laws = laws_found[laws_found["sampler"] == label]
-        rounds_tables.append(tables.rounds_table(label, played, ideal, tables.is_trusted(own_laws)))
+        in_game = own_laws[own_laws["law"].isin(["last", "sharp"])]
+        rounds_tables.append(tables.rounds_table(label, played, ideal, tables.is_trusted(in_game)))
         problems = proposal_problems.get(label, ())
         summary_rows.append(tables.summary_row(label, played, rounds_tables[-1], ideal, own_laws.iloc[0], problems))
     summary = pd.DataFrame(summary_rows)
@@ -216,6 +267,8 @@ def compare(
         "problem": game.name,
         "max_shifts": game.max_shifts,
         "eta": game.eta,
+        "constraint": None if game.constraint is None else repr(game.constraint),
+        "also": {law.name: law.problem.description for law in others},
         "samplers": {setting.label: setting.describe() for setting in chosen},
         "repeats": repeats,
         "draws": draws,
@@ -230,12 +283,11 @@ def compare(
         notices=notices,
         conclusion=conclusions.of_comparison(summary, laws_found),
     )
-    ideal_regret = np.cumsum(ideal.expected_losses - ideal.best.round_losses)
     found = {
         "summary": summary,
         "laws": laws_found,
         "rounds": pd.concat([part for part in rounds_tables if len(part)] or rounds_tables[:1], ignore_index=True),
-        "ideal": pd.DataFrame({"round": range(1, game.n_rounds + 1), "regret": ideal_regret, "bound": ideal.bounds}),
-        "law": law_table("position", playing.LAW_POINTS, ideal.marginals),
+        "ideal": tables.ideal_table(ideal),
+        "law": law_table("position", playing.LAW_POINTS, ideal.marginals, manifest["actions"]),
     }
     return Results(manifest, found)

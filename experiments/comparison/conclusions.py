@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import stats
 
 from continuum.measurement.report import LEVEL
-from experiments.comparison.judging import FAIL, OTHER_LAW, PASS
+from experiments.comparison.distance import Distance
+from experiments.comparison.judging import FAIL, OTHER_LAW, PASS, failing_part
 from experiments.support.text import duration
 
 #: Times within this factor count as a tie, since they vary that much from run to run.
@@ -32,6 +33,8 @@ def cheapest(seconds: pd.Series) -> pd.Series:
 
 def name_cheapest(seconds: pd.Series) -> str:
     tied = cheapest(seconds)
+    if tied.empty:
+        return "not known, since other threads disturbed the timing"
     named = _listed(f"{label} ({duration(time)})" for label, time in tied.items())
     return named if len(tied) == 1 else f"{named}, too close to rank"
 
@@ -50,34 +53,46 @@ def _failure(label: str, rows: pd.DataFrame) -> str:
     distance = ""
     if worst["tv_certified"] >= 0.01:
         distance = f", where it is at least {math.floor(100 * worst['tv_certified']) / 100:.2f} away"
-    return f"{label} fails {where}{distance}: {str(worst['found']).split('; ')[0]}."
+    first, *others = str(worst["found"]).split("; ")
+    if failing_part(worst) == "single draws" and others:  # the first finding says only which part fails
+        first += f": {others[0]}"
+    elif failing_part(worst) == "batches":
+        first += ". Only its batches fail, and not the single draws that a game plays"
+    return f"{label} fails {where}{distance}: {first}."
 
 
 def _pass(label: str, rows: pd.DataFrame) -> str:
     details = []
-    if rows["tv_upper"].notna().all():
-        reach = (rows["tv_upper"] + 2 * rows["tv_upper_stderr"]).max()
-        details.append(f"within {math.ceil(1000 * reach) / 1000:.3f}")
+    distances = [Distance.of(row) for row in rows.to_dict("records")]
+    if all(distance.exact for distance in distances):
+        details += [] if label == "exact" else ["exact"]
+    elif all(distance.exact or distance.at_most is not None for distance in distances):
+        details.append(f"within {max(distance.at_most or 0 for distance in distances):.3f}")
+    if "route" in rows and (rows["route"] == "moves").any():
+        details.append("where there were no exact draws, by a weaker test")
     if rows["replayed"].any():
         details.append(f"on only {rows['draws'].max():,} replays")
     return f"{label} ({', '.join(details)})" if details else label
 
 
 def _verdicts(laws: pd.DataFrame) -> list[str]:
-    passed, sentences = [], []
+    passed, elsewhere, sentences = [], [], []
     for label, rows in laws.groupby("sampler", sort=False):
         verdicts, stopped = set(rows["verdict"].dropna()), rows[rows["status"] != "ok"]
         if FAIL in verdicts:
             sentences.append(_failure(str(label), rows))
         elif OTHER_LAW in verdicts:
-            sentences.append(f"{label} draws from another law by design, and passes the test against that one.")
+            elsewhere.append(str(label))
         elif stopped.empty:
             passed.append(_pass(str(label), rows))
         elif verdicts:
+            verb = "refuses" if (stopped["status"] == "refused").all() else "gives up on"
             where = law_name(stopped.iloc[0]) if len(stopped) == 1 else f"{len(stopped)} of {len(rows)} laws"
-            sentences.append(f"{label} gives up on {where}, and passes elsewhere.")
+            sentences.append(f"{label} {verb} {where}, and passes elsewhere.")
         else:
             sentences.append(f"{label} could not be judged: {stopped['note'].iloc[0]}.")
+    if elsewhere:
+        sentences.insert(0, f"Drawing from another law by design, and passing against that one: {_listed(elsewhere)}.")
     if passed:
         draws = f"{laws['draws'].max():,} draws"
         sentences.insert(0, f"Not told apart from the ideal law by {draws}: {_listed(passed)}.")
@@ -92,7 +107,7 @@ def _differs(row: pd.Series, n_samplers: int) -> bool:
 
 
 def _regrets(summary: pd.DataFrame) -> list[str]:
-    finished = summary[summary["status"] == "ok"]
+    finished = summary[(summary["status"] == "ok") & summary["excess_regret"].notna()]
     groups: dict[str, list[str]] = {"not told apart from": [], "above": [], "below": []}
     for _, row in finished.iterrows():
         if not _differs(row, len(finished)):

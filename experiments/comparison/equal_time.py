@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuum import NoTableError
 from continuum.samplers.base import draw, lives_through_game
 from continuum.samplers.replay import Replayed
 from experiments.comparison.settings import Setting
@@ -54,7 +55,10 @@ def fit(setting: Setting, problem: Problem, t: int, budget: float) -> Fitted:
         return Fitted(setting, None)
     option = open_efforts[0]
     effort = 2
-    seconds = _seconds_per_draw(_with_effort(setting, option, effort), problem, t)
+    try:
+        seconds = _seconds_per_draw(_with_effort(setting, option, effort), problem, t)
+    except NoTableError:  # judging it will say so
+        return Fitted(setting, None)
     while seconds < budget and effort < _MOST_EFFORT:
         more = 4 * effort
         longer = _seconds_per_draw(_with_effort(setting, option, more), problem, t)

@@ -18,6 +18,7 @@ import numpy as np
 
 import continuum
 import finite
+from continuum.measurement import clock
 from continuum.samplers import claims
 from continuum.samplers.base import checked_draws, draw, lives_through_game
 from continuum.samplers.replay import replay
@@ -30,6 +31,9 @@ from finite.core.warned import collected_warnings
 
 #: A living sampler plays at least this many games, since its standard errors come from whole games.
 LEAST_REPLAYS = 20
+#: With no table, so many exact draws in each round stand for the ideal law.
+IDEAL_DRAWS = 400
+_MOST_TRIALS = 2000  # for each of them
 LAW_POINTS = (np.arange(400) + 0.5) / 400
 #: Seconds. A draw that took longer may have compiled a kernel, so it is timed again.
 _MAY_HAVE_COMPILED = 0.1
@@ -46,6 +50,7 @@ class Round(NamedTuple):
     #: For one draw from this round's law, with its tables.
     seconds: float
     degenerate: bool = False
+    sharpest_bound: float = math.nan
 
 
 class Stop(NamedTuple):
@@ -63,13 +68,16 @@ class Played(NamedTuple):
 
 
 class Ideal(NamedTuple):
-    """The ideal forecaster's game, exactly."""
+    """The ideal forecaster's game: exact if the laws have a table, and else estimated from exact draws, or NaN."""
 
     best: finite.Comparator
     expected_losses: Floats
     bounds: Floats
     #: Its last law's marginals at ``LAW_POINTS``.
     marginals: Floats
+    sharpest_bounds: Floats | float = math.nan
+    #: Of each round's expected loss, where that is an estimate.
+    variances: Floats | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -82,7 +90,11 @@ class Player:
 
     def forecaster(self, rounds: int) -> continuum.Hedge:
         """Its forecaster after that many rounds."""
-        problem = replace(self.problem, eta=SELF_TUNED) if self.setting.is_adahedge else self.problem
+        problem = self.problem
+        if self.setting.is_adahedge:
+            problem = replace(problem, eta=SELF_TUNED)
+        elif self.setting.at_ideal_rate and problem.eta is None:
+            problem = replace(problem, eta=problem.rates()[0])
         forecaster = problem.forecaster(self.setting.build(problem.n_rounds), rng=0)
         for loss in problem.losses[:rounds]:
             forecaster.update(loss)
@@ -92,23 +104,47 @@ class Player:
         return np.random.default_rng([self.seed, zlib.crc32(self.setting.label.encode()), stream])
 
 
-def _nan_if_none(value: float | None) -> float:
-    return math.nan if value is None else value
+def _bounds(forecaster: continuum.Hedge) -> tuple[float, float]:
+    """Its ``bound()``, and the least of all its proved bounds. NaN stands for none."""
+    usual, sharp = (math.nan if bound is None else bound for bound in (forecaster.bound(), forecaster.sharp_bound()))
+    return usual, float(np.fmin(usual, sharp))
 
 
-def play_ideal(problem: Problem) -> Ideal:
-    forecaster = problem.forecaster()
-    expected, bounds = [], []
+def play_ideal(problem: Problem, seed: int = 0) -> Ideal:
+    problem = problem.with_integrals()
+    forecaster, rng = problem.forecaster(), np.random.default_rng(seed)
+    expected: list[tuple[float, float]] = []
+    bounds = []
     for loss in problem.losses:
-        expected.append(forecaster.expected_loss(loss))
+        if problem.has_table:
+            expected.append((forecaster.expected_loss(loss), 0.0))
+        elif (not expected or not math.isnan(expected[-1][0])) and (draws := _exact_draws(forecaster.law, rng)):
+            paid = loss.of(draws)
+            expected.append((paid.mean(), paid.var(ddof=1) / len(paid)))
+        else:
+            expected.append((math.nan, math.nan))
         forecaster.update(loss)
-        bounds.append(_nan_if_none(forecaster.bound()))
-    best = forecaster.comparator(problem.losses)
-    return Ideal(best, np.array(expected), np.array(bounds), forecaster.marginals(LAW_POINTS))
+        bounds.append(_bounds(forecaster))
+    if problem.has_table:
+        marginals = forecaster.marginals(LAW_POINTS)
+    elif draws := _exact_draws(forecaster.law, rng):
+        marginals = (draws.at(LAW_POINTS)[:, :, None] == np.arange(problem.n_actions)).mean(axis=0)
+    else:
+        marginals = np.full((len(LAW_POINTS), problem.n_actions), math.nan)
+    (means, variances), (usual, sharpest) = np.transpose(expected), np.transpose(bounds)
+    return Ideal(forecaster.comparator(problem.losses), means, usual, marginals, sharpest, variances)
+
+
+def _exact_draws(law: continuum.Gibbs, rng: np.random.Generator) -> continuum.Draws | None:
+    """From a law with no table; or None where rejection is too slow."""
+    try:
+        return continuum.Exact(max_trials=_MOST_TRIALS).sample(law, IDEAL_DRAWS, rng)
+    except continuum.SamplingError:
+        return None
 
 
 def _losses_of_runs(
-    runs: list[continuum.Draws], loss: continuum.PiecewiseConstant, rng: np.random.Generator
+    runs: list[continuum.Draws], loss: continuum.Loss, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """For each population: the loss of one member picked by weight, and the weighted mean loss."""
     picked, means = np.empty(len(runs)), np.empty(len(runs))
@@ -120,7 +156,7 @@ def _losses_of_runs(
 
 
 def _draw_round(
-    sampler: Any, law: continuum.Gibbs, loss: continuum.PiecewiseConstant, repeats: int, rng: np.random.Generator
+    sampler: Any, law: continuum.Gibbs, loss: continuum.Loss, repeats: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """At least two runs are made, so that there is a standard error."""
     runs = max(repeats, 2)
@@ -141,28 +177,30 @@ def _seconds_of_draw(sampler: Any, law: continuum.Gibbs, rng: np.random.Generato
 
 def _plain_rounds(player: Player, rounds: range, repeats: int) -> Iterator[Round]:
     forecaster = player.forecaster(rounds.start)
-    sampler = forecaster.sampler
+    sampler, integrable = forecaster.sampler, player.problem.with_integrals().losses
     for t in rounds:
         checkpoint()
         loss, law, rng = player.problem.losses[t], forecaster.law, player.rng(t)
         with collected_warnings(continuum.DegeneracyWarning) as caught:
             seconds = _seconds_of_draw(sampler, law, rng)
             if t == rounds.start or seconds > _MAY_HAVE_COMPILED:
-                without_tables = continuum.Gibbs(law.loss, law.max_shifts, law.eta)
+                without_tables = law.replace()
                 seconds = _seconds_of_draw(sampler, without_tables, player.rng(t))
-            paid, means = _draw_round(sampler, law, loss, repeats, rng)
-        expected = forecaster.expected_loss(loss) if forecaster.exact else math.nan
+            paid, means = _draw_round(sampler, law, integrable[t], repeats, rng)
+        expected = forecaster.expected_loss(loss) if forecaster.exact and law.has_table else math.nan
         forecaster.update(loss)
-        yield Round(paid, means, expected, _nan_if_none(forecaster.bound()), seconds, degenerate=bool(caught))
+        bound, sharpest = _bounds(forecaster)
+        yield Round(paid, means, expected, bound, seconds, bool(caught), sharpest)
 
 
 def _living_rounds(player: Player, repeats: int) -> Iterator[Round]:
     problem, rng = player.problem, player.rng(0)
     sampler, games = player.setting.build(problem.n_rounds), max(repeats, LEAST_REPLAYS)
-    rates = problem.rates()
-    list(replay(sampler, problem.losses[:1], problem.max_shifts, rates[:2], rng=0))  # compile, off the clock
+    rates, prior = problem.rates(), {"constraint": problem.constraint, "action_values": problem.action_values}
+    list(replay(sampler, problem.losses[:1], problem.max_shifts, rates[:2], rng=0, **prior))  # compile, off the clock
     began = time.perf_counter()
-    for loss, reached in zip(problem.losses, replay(sampler, problem.losses, problem.max_shifts, rates, games, rng)):
+    replays = replay(sampler, problem.losses, problem.max_shifts, rates, games, rng, **prior)
+    for loss, reached in zip(problem.with_integrals().losses, replays):
         seconds = (time.perf_counter() - began) / games
         paid, means = _losses_of_runs(reached.populations, loss, rng)
         yield Round(paid, means, math.nan, math.nan, seconds)
@@ -174,7 +212,8 @@ def play(player: Player, rounds: range, repeats: int) -> Played:
     living = lives_through_game(player.setting.build(player.problem.n_rounds))
     played: list[Round] = []
     try:
-        played.extend(_living_rounds(player, repeats) if living else _plain_rounds(player, rounds, repeats))
+        with clock.alone():
+            played.extend(_living_rounds(player, repeats) if living else _plain_rounds(player, rounds, repeats))
     except Exception as error:
         return Played(played, Stop(reason(error), isinstance(error, ImportError)), living)
     return Played(played, None, living)
@@ -188,7 +227,7 @@ class AtOwnRate:
     eta: float
 
     def _law(self, law: continuum.Gibbs) -> continuum.Gibbs:
-        return law.cached((AtOwnRate, self.eta), lambda: continuum.Gibbs(law.loss, law.max_shifts, self.eta))
+        return law.cached((AtOwnRate, self.eta), lambda: law.replace(eta=self.eta))
 
     def sample(self, law: continuum.Gibbs, size: int = 1, rng: Any = None) -> continuum.Draws:
         return self.sampler.sample(self._law(law), size, rng)

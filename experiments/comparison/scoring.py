@@ -1,17 +1,22 @@
 """``score``: hold samplers against the laws of named problems, without playing the rounds between."""
 
 import hashlib
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from continuum.measurement import clock
 from continuum.samplers.base import lives_through_game
+from experiments import catalogue
 from experiments.comparison import conclusions, equal_time, identity, settings
-from experiments.comparison.judging import Judgement, check_draws, default_replays, judge, laws_table
+from experiments.comparison.judging import Judgement, check_draws, default_replays, judge, laws_table, reference_of
 from experiments.comparison.settings import Setting
 from experiments.problems import PROBLEMS, Problem, problem
+from experiments.problems.named import FUNCTION_PROBLEMS
 from experiments.results import Results, new_manifest
 from experiments.support.parallel import Progress
 from experiments.sweeps.resuming import begin, run_stored
@@ -28,7 +33,14 @@ DEFAULT_SAMPLERS: dict[str, dict[str, Any]] = {
     "tempered": {"particles": [8, 32]},
     "resample-move": {"particles": 32},
 }
+#: The same, when every problem's losses are known only by evaluation.
+DEFAULT_FUNCTION_SAMPLERS: dict[str, dict[str, Any]] = {
+    "thinning": {"tolerance": [0.1, 1e-6]},
+    "smc-prior": {"particles": [16, 128]},
+    "smc-guided": {"particles": [4, 32]},
+}
 _EARLY = 50  # by default a problem is scored after this fraction of its rounds, and after all of them
+_last_reference: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -40,6 +52,8 @@ class _Job:
     replays: int
     seed: int
     seconds_per_draw: float | None
+    #: Shared by the jobs of one law in one call of ``score``, and by no others.
+    law_key: str
 
     @property
     def names(self) -> dict[str, Any]:
@@ -51,14 +65,34 @@ class _Job:
         return np.random.default_rng([self.seed, self.round, *names[:8]])
 
 
+def _reference(job: _Job) -> Any:
+    """The jobs of one law come in a row, so a worker keeps the last reference that it made."""
+    if job.law_key not in _last_reference:
+        _last_reference.clear()
+        _last_reference[job.law_key] = reference_of(job.problem, job.round, job.draws, job.seed)
+    return _last_reference[job.law_key]
+
+
 def _measure(job: _Job) -> dict[str, Any]:
     setting, chosen = job.setting, {}
-    if job.seconds_per_draw is not None:
-        setting, choice = equal_time.fit(setting, job.problem, job.round, job.seconds_per_draw)
-        chosen = {"fitted": choice}
-    sampler = setting.build(job.problem.n_rounds)
-    size = job.replays if lives_through_game(sampler) else job.draws
-    return {"row": chosen | judge(sampler, job.problem, job.round, size, job.rng()).as_row()}
+    with clock.alone():
+        if job.seconds_per_draw is not None:
+            setting, choice = equal_time.fit(setting, job.problem, job.round, job.seconds_per_draw)
+            chosen = {"fitted": choice}
+        sampler = setting.build(job.problem.n_rounds)
+        size = job.replays if lives_through_game(sampler) else job.draws
+        found = judge(sampler, job.problem, job.round, size, job.rng(), _reference(job))
+    return {"row": chosen | found.as_row(), "log_normalizers": getattr(found.measurement, "log_normalizers", ())}
+
+
+def _estimates(work: Mapping[str, _Job], records: Mapping[str, Any]) -> pd.DataFrame:
+    """Each run's ln Ŵ, for the samplers that estimate W."""
+    rows = [
+        (job.problem.name, job.round, job.setting.label, run, estimate)
+        for key, job in work.items()
+        for run, estimate in enumerate(records[key].get("log_normalizers") or ())
+    ]
+    return pd.DataFrame(rows, columns=["problem", "round", "sampler", "run", "log_normalizer"])
 
 
 def _row(job: _Job, record: Mapping[str, Any]) -> dict[str, Any]:
@@ -69,7 +103,9 @@ def _row(job: _Job, record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _problems(given: Any) -> list[Problem]:
-    listed = [given] if isinstance(given, str | Problem) else list(PROBLEMS if given is None else given)
+    if given is None:
+        given = [name for name in PROBLEMS if name not in FUNCTION_PROBLEMS]
+    listed = [given] if isinstance(given, str | Problem) else list(given)
     if not listed:
         raise ValueError(f"problems is empty; choose from {', '.join(PROBLEMS)}")
     games = [game if isinstance(game, Problem) else problem(game) for game in dict.fromkeys(listed)]
@@ -95,12 +131,15 @@ def _rounds(game: Problem, given: int | Iterable[int] | None) -> list[int]:
     return rounds
 
 
-def _settings(samplers: settings.Samplers | None, options: Mapping[str, Any], timed: bool) -> list[Setting]:
+def _settings(
+    samplers: settings.Samplers | None, games: list[Problem], options: Mapping[str, Any], timed: bool
+) -> list[Setting]:
     defaults: dict[str, Any] = {}
     if samplers is None:
-        samplers = list(DEFAULT_SAMPLERS)
+        usual = DEFAULT_SAMPLERS if any(game.is_piecewise for game in games) else DEFAULT_FUNCTION_SAMPLERS
+        samplers = list(usual)
         replaced = {settings.option_name(key) for key in options} | ({"particles"} if timed else set())
-        for method, own in DEFAULT_SAMPLERS.items():
+        for method, own in usual.items():
             defaults |= {f"{method}.{name}": value for name, value in own.items() if name not in replaced}
     chosen, unused = settings.expand(samplers, defaults | dict(options), label_all=True)
     if unused := [key for key in unused if key in options]:
@@ -124,13 +163,15 @@ def score(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    constraint: Any = None,
 ) -> Results:
     """Test each sampler's draws against the ideal law of each problem, and measure their error and their cost.
 
     Args:
         samplers: Names such as ``"tempered(sweeps=5)"`` or ``"file.py:Name"``, samplers, or a mapping from labels to
             either. By default, a few settings of the built-in ones.
-        problems: Names in ``PROBLEMS``, or :class:`Problem` objects. By default, all the named ones.
+        problems: Names that :func:`experiments.problem` takes, or :class:`Problem` objects. By default, all the
+            named ones whose losses are piecewise constant.
         draws: How many draws judge a sampler on one law.
         seed: Fixes all randomness.
         rounds: The laws after these numbers of rounds are used. By default, an early one and the last.
@@ -142,16 +183,18 @@ def score(
         jobs: The number of worker processes; by default one for each core. Only the times depend on it.
         scheduler: The address of a Dask scheduler, to run there instead.
         progress: Called with the work done and the total, as work finishes.
+        constraint: A constraint, or a name such as ``"min-length=0.1"``, which joins each problem's own.
 
     Returns:
-        Results whose ``summary`` has a row for each problem, round and setting. The manifest's ``conclusion`` says
-        in words what it shows.
+        Results whose ``summary`` has a row for each problem, round and setting, and whose ``estimates`` hold each
+        run's ln Ŵ. The manifest's ``conclusion`` says in words what they show.
     """
     draws, seed, options = checks.whole("draws", draws, 2), checks.whole("seed", seed), dict(options or {})
     replays = default_replays(draws) if replays is None else checks.whole("replays", replays, 2)
     if seconds_per_draw is not None:
         seconds_per_draw = checks.real("seconds_per_draw", seconds_per_draw, 0, above=True)
-    chosen, games = _settings(samplers, options, seconds_per_draw is not None), _problems(problems)
+    games = [game.constrained(catalogue.constraint(constraint)) for game in _problems(problems)]
+    chosen = _settings(samplers, games, options, seconds_per_draw is not None)
     rounds = list(rounds) if isinstance(rounds, Iterator) else rounds
     for game in games:
         check_draws(game, max(draws, replays))
@@ -162,13 +205,15 @@ def score(
     of_problem = {game.name: identity.of_problem(game) for game in games}
     work = {}
     for game, t in laws:
+        law_key = uuid.uuid4().hex
         for setting in chosen:
             sizes = [t, draws, replays, seed, seconds_per_draw]
             key = identity.of_job([of_setting[setting.label], of_problem[game.name], *sizes])
-            work[key] = _Job(setting, game, t, draws, replays, seed, seconds_per_draw)
+            work[key] = _Job(setting, game, t, draws, replays, seed, seconds_per_draw, law_key)
     configuration = {
         "samplers": {setting.label: setting.describe() for setting in chosen},
         "problems": {game.name: game.description for game in games},
+        "constraints": {game.name: repr(game.constraint) for game in games if game.constraint is not None},
         "draws": draws,
         "replays": replays,
         "seed": seed,
@@ -176,12 +221,12 @@ def score(
     }
     manifest = new_manifest("score", configuration, study=None, proposal_problems=proposal_problems)
     path = None if folder is None else begin(folder, manifest)
-    users = {key for key, job in work.items() if job.setting.is_users}
+    users = {key for key, job in work.items() if job.setting.is_users or not job.problem.has_table}
     records = run_stored(path, _measure, work, jobs, scheduler, progress, users=users)
 
     summary = laws_table([_row(job, records[key]) for key, job in work.items()], proposal_problems)
     manifest["conclusion"] = conclusions.of_score(summary)
-    results = Results(manifest, {"summary": summary})
+    results = Results(manifest, {"summary": summary, "estimates": _estimates(work, records)})
     if folder is not None:
         results.save(folder)
     return results

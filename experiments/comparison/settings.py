@@ -13,7 +13,7 @@ from continuum.samplers.base import checked_sampler
 from experiments import catalogue, plugins
 from experiments.catalogue.samplers import option_name
 from experiments.support.names import known
-from experiments.support.specs import Spec, read_spec
+from experiments.support.specs import Spec, is_plugin, read_spec
 from finite.core.checks import SizeLimitError
 
 _MOST_ROWS = 10_000
@@ -34,6 +34,8 @@ class Setting:
     #: A name in the catalogue, a ``file.py:Name`` with its full path, or the sampler itself.
     source: Any
     options: Mapping[str, Any] = field(default_factory=dict)
+    #: Whether it plays at the ideal forecaster's rate, even if it has one of its own.
+    at_ideal_rate: bool = False
 
     @property
     def is_adahedge(self) -> bool:
@@ -42,7 +44,8 @@ class Setting:
     @property
     def is_users(self) -> bool:
         """Whether it may run a user's code, as any ready object may."""
-        return not isinstance(self.source, str) or ".py:" in self.describe()
+        values = (self.source, *self.options.values())
+        return any(is_plugin(value) or not isinstance(value, str | int | float) for value in values)
 
     @property
     def option_names(self) -> tuple[str, ...]:
@@ -82,6 +85,8 @@ def _setting(given: Any, label: str | None) -> Setting:
         known("sampler", source, [*catalogue.SAMPLERS, ADAHEDGE])
     options = {option_name(key): value for key, value in spec.parameters.items()}
     setting = Setting(label or str(Spec(method, options)), label or method, source, options)
+    if "rate" in options and "rate" not in setting.option_names:
+        setting = replace(setting, at_ideal_rate=known("rate", options.pop("rate"), ("own", "ideal")) == "ideal")
     for key in options:
         known(f"parameter of {method}", key, setting.option_names)
     return setting
@@ -163,6 +168,7 @@ def proposal_problems(settings: Iterable[Setting], horizon: int) -> dict[str, tu
     found: dict[str, tuple[str, ...]] = {}
     for setting in settings:
         sampler = setting.build(horizon)
-        if isinstance(sampler, continuum.SMC) and type(sampler.proposal) not in (continuum.Prior, continuum.Guided):
+        is_filter = hasattr(sampler, "proposal") and hasattr(sampler, "population")
+        if is_filter and not type(sampler.proposal).__module__.startswith("continuum."):
             found[setting.label] = continuum.check_proposal(sampler.proposal).problems
     return found

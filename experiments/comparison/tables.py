@@ -12,8 +12,9 @@ from experiments.comparison.playing import Ideal, Played, Round, Stop
 from experiments.support.parallel import Failure
 from finite.core.jit import Floats
 
-_FINAL = ("regret", "regret_stderr", "expected_regret", "ideal_regret", "bound")
+_FINAL = ("regret", "regret_stderr", "expected_regret", "ideal_regret", "bound", "sharpest_bound")
 _EXCESS = ("excess_regret", "excess_regret_stderr")
+_TESTED = ("p_value", "batch_p_value", "single_p_value", "tv_certified", "tv_at_most", "evaluations")
 _UNTIMED = [name for name in ESTIMATES if not name.startswith("seconds")]
 _MEASURED = [column for name in _UNTIMED for column in (name, f"{name}_stderr")]
 
@@ -42,6 +43,11 @@ def _running_total(losses: Sequence[Floats], whole_games: bool) -> tuple[Floats,
     return table.mean(axis=1), np.sqrt(variances / runs)
 
 
+def _ideal_stderr(ideal: Ideal) -> Floats:
+    """Of the ideal forecaster's regret after each round."""
+    return np.sqrt(np.cumsum(np.broadcast_to(ideal.variances, ideal.expected_losses.shape)))
+
+
 def rounds_table(label: str, played: Played, ideal: Ideal, trusted: bool) -> pd.DataFrame:
     """Without ``trusted``, the sampler's claim to a known law is set aside, with the exact figures that rest on it."""
     rounds, n = played.rounds, len(played.rounds)
@@ -64,9 +70,17 @@ def rounds_table(label: str, played: Played, ideal: Ideal, trusted: bool) -> pd.
         "ideal_regret": np.cumsum(ideal_losses - best),
         "bound": np.array([one.bound if trusted else math.nan for one in rounds]),
         "excess_regret": np.cumsum(mean - ideal_losses),
-        "excess_regret_stderr": mean_stderr,
+        "excess_regret_stderr": np.hypot(mean_stderr, _ideal_stderr(ideal)[:n]),
+        "sharpest_bound": np.array([one.sharpest_bound if trusted else math.nan for one in rounds]),
     }
     return pd.DataFrame(columns)
+
+
+def ideal_table(ideal: Ideal) -> pd.DataFrame:
+    regret = np.cumsum(ideal.expected_losses - ideal.best.round_losses)
+    columns = {"regret": regret, "bound": ideal.bounds, "sharpest_bound": ideal.sharpest_bounds}
+    columns["regret_stderr"] = _ideal_stderr(ideal)
+    return pd.DataFrame({"round": range(1, len(regret) + 1), **columns})
 
 
 def is_trusted(laws: pd.DataFrame) -> bool:
@@ -101,15 +115,16 @@ def summary_row(
     """``rounds`` is the sampler's :func:`rounds_table`, and ``last_law`` its row for the last law."""
     row: dict[str, Any] = {"sampler": label, "status": "ok"}
     row |= dict.fromkeys([*_FINAL, *_MEASURED, "seconds_per_draw", "gave_up_round", "note"], math.nan)
-    row |= dict.fromkeys([*_EXCESS, "p_value", "tv_certified"], math.nan)
+    row |= dict.fromkeys([*_EXCESS, *_TESTED], math.nan)
     if played.stop is None:
         row |= {column: rounds[column].iloc[-1] for column in (*_FINAL, *_EXCESS)}
-        row |= {column: last_law[column] for column in (*_MEASURED, "p_value", "tv_certified")}
+        row |= {column: last_law[column] for column in (*_MEASURED, *_TESTED)}
     elif played.stop.missing_library:
         row["status"] = "unavailable"
     else:
         row["status"], row["gave_up_round"] = "gave up", len(played.rounds) + 1
     row["ideal_regret"] = np.cumsum(ideal.expected_losses - ideal.best.round_losses)[-1]
+    row["ideal_regret_stderr"] = _ideal_stderr(ideal)[-1]
     if played.rounds:
         row["seconds_per_draw"] = np.mean([one.seconds for one in played.rounds])
     row["note"] = "; ".join(_notes(played, last_law, proposal_problems)) or None

@@ -57,7 +57,7 @@ def plot_law(law: continuum.Gibbs | finite.Gibbs, ax: Axes | None = None, action
     image = heat_map(axes, chances, labels)
     axes.figure.colorbar(image, ax=axes, label="chance of the action")
     if isinstance(law, continuum.Gibbs):
-        best = continuum.best(law.loss, law.max_shifts)[0]
+        best = continuum.best(law.loss, law.max_shifts, law.constraint, law.action_values)[0]
         edges = [0, *best.shifts, 1]
         axes.stairs(best.actions, edges, baseline=None, color=style.ORANGE, linewidth=2, label="best step function")
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0)

@@ -1,7 +1,7 @@
-"""The pictures of ``ctasks score``: error against cost on each law, and an overview of samplers by problems."""
+"""The pictures of ``ctasks score``: errors against cost on each law, and an overview of samplers by problems."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,63 +9,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullLocator
 
+from experiments.comparison.distance import Distance
 from experiments.comparison.judging import FAIL, OTHER_LAW, PASS
 from experiments.comparison.settings import read_label
 from experiments.plots import style
+from experiments.plots.distances import GAVE_UP, distance_axis, draw_bracket, marker_key
 from experiments.plots.labels import Label, place_labels
 from experiments.plots.style import literal
 from experiments.results import Results
 from experiments.support.specs import show_value
 
 _PANELS = 6  # in one picture
-_LINEAR_BELOW = 1e-3  # the axis of distances is logarithmic above this, so that it can also show 0
+_ROUNDING = 1e-12  # a smaller error of ln Ŵ is no error, and has no place on a logarithmic axis
+_COSTS = {"seconds_per_draw": "seconds for a draw", "evaluations": "evaluations of the loss for a draw"}
 _SHADES = {PASS: "#CDEBDF", FAIL: "#F4C7A8", OTHER_LAW: "#CFE3F3", "not judged": "#EEEEEE"}
-
-
-def distance_axis(axes: Axes, direction: str) -> None:
-    """Total variation along "x" or "y": logarithmic, but with room for 0."""
-    getattr(axes, f"set_{direction}scale")("symlog", linthresh=_LINEAR_BELOW, linscale=0.6)
-    getattr(axes, f"set_{direction}lim")(-0.45 * _LINEAR_BELOW, 1.9)
-    axis = getattr(axes, f"{direction}axis")
-    axis.set_ticks([0, 0.001, 0.01, 0.1, 1], ["0", "0.001", "0.01", "0.1", "1"])
-    axis.set_minor_locator(NullLocator())
-
-
-def draw_bracket(axes: Axes, place: float, row: Mapping[Any, Any], colour: str, upright: bool = True) -> float:
-    """A row's bounds on total variation, at ``place`` on the other axis. Returns the distance to put its label at."""
-
-    def mark(distances: list[float], **look: Any) -> None:
-        places = [place] * len(distances)
-        axes.plot(*((places, distances) if upright else (distances, places)), color=colour, markersize=4.5, **look)
-
-    lower, upper = row["tv_certified"], min(row["tv_upper"] + 2 * row["tv_upper_stderr"], 1.0)
-    has_lower, has_upper = row["verdict"] != PASS, not math.isnan(row["tv_upper"])
-    if has_lower and has_upper:
-        mark([lower, upper], linewidth=0.7)
-    if has_upper:
-        mark([upper], marker="v" if upright else "<", markerfacecolor="white")
-    if has_lower:
-        mark([lower], marker="^" if upright else ">")
-    elif not has_upper:
-        mark([0.0], marker="o", markerfacecolor="white")
-    return lower if has_lower else upper if has_upper else 0.0
-
-
-def marker_key(upright: bool = True) -> dict[str, Line2D]:
-    """What the markers of :func:`draw_bracket` mean, for a legend."""
-
-    def key(marker: str, fill: str) -> Line2D:
-        return Line2D([], [], color="black", linestyle="", marker=marker, markerfacecolor=fill)
-
-    return {
-        "at least this far": key("^" if upright else ">", "black"),
-        "at most this far": key("v" if upright else "<", "white"),
-        "passes, with no bound": key("o", "white"),
-    }
 
 
 def method_colours(rows: pd.DataFrame) -> dict[str, str]:
@@ -88,14 +47,34 @@ def _point_label(row: Mapping[Any, Any]) -> str:
     return ", ".join(_parameters(row).values()) or row["method"]
 
 
-def error_against_cost(axes: Axes, rows: pd.DataFrame, colours: Mapping[str, str]) -> list[Label]:
+def error_against_cost(
+    axes: Axes, rows: pd.DataFrame, colours: Mapping[str, str], cost: str = "seconds_per_draw"
+) -> list[Label]:
     """One law's rows. The labels are returned, to be placed once the figure is laid out."""
     labels = []
-    for row in rows[rows["status"] == "ok"].to_dict("records"):
-        colour, cost = colours[row["method"]], row["seconds_per_draw"]
-        labels.append(Label(cost, draw_bracket(axes, cost, row, colour), _point_label(row), colour))
-    distance_axis(axes, "y")
-    axes.set(xscale="log", xmargin=0.15, xlabel="seconds for a draw", ylabel="total variation")
+    for row in rows[(rows["status"] == "ok") & (rows[cost] > 0)].to_dict("records"):
+        colour = colours[row["method"]]
+        labels.append(Label(row[cost], draw_bracket(axes, row[cost], row, colour), _point_label(row), colour))
+    distance_axis(axes, "y", strips=True)
+    axes.set(xscale="log", xmargin=0.15, xlabel=_COSTS[cost], ylabel="total variation")
+    stopped = rows[rows["status"] != "ok"]
+    names = stopped["sampler"] if len(", ".join(stopped["sampler"])) <= 44 else stopped["method"].unique()
+    place = axes.get_yaxis_transform()  # they have no cost to be placed by
+    axes.text(0.02, GAVE_UP, literal(", ".join(names), 44), transform=place, va="center", fontsize=6.5)
+    return labels
+
+
+def normalizer_against_cost(
+    axes: Axes, rows: pd.DataFrame, colours: Mapping[str, str], cost: str = "seconds_per_draw"
+) -> list[Label]:
+    """The root mean square error of ln Ŵ, with bars of two standard errors. A method's settings are joined."""
+    labels = []
+    for method, own in rows.sort_values(cost).groupby("method", sort=False):
+        colour, errors = colours[str(method)], own["log_normalizer_rmse"]
+        bars = {"yerr": 2 * own.get("log_normalizer_rmse_stderr", 0), "xerr": 2 * own.get(f"{cost}_stderr", 0)}
+        axes.errorbar(own[cost], errors, **bars, color=colour, marker="o", linewidth=0.7, capsize=1.5)
+        labels += [Label(row[cost], y, _point_label(row), colour) for row, y in zip(own.to_dict("records"), errors)]
+    axes.set(xscale="log", yscale="log", xmargin=0.15, ymargin=0.15, xlabel=_COSTS[cost], ylabel="RMSE of ln Ŵ")
     return labels
 
 
@@ -107,38 +86,46 @@ def _legend_label(method: str, rows: pd.DataFrame) -> str:
     return literal(f"{method}: {', '.join(dict.fromkeys(names))}" if names else method, 40)
 
 
-def cost_legend(figure: Figure, colours: Mapping[str, str], rows: pd.DataFrame | None = None) -> None:
+def cost_legend(
+    figure: Figure, colours: Mapping[str, str], rows: pd.DataFrame | None = None, *, markers: bool = True
+) -> None:
     """The colours and the markers. With the ``rows`` that were drawn, it also says what their labels mean."""
     entries: dict[str, Any] = {}
     for method, colour in colours.items():
-        entries[literal(method, 30) if rows is None else _legend_label(method, rows)] = Patch(color=colour)
-    entries |= marker_key()
+        if rows is None or (rows["method"] == method).any():
+            entries[literal(method, 30) if rows is None else _legend_label(method, rows)] = Patch(color=colour)
+    entries |= marker_key() if markers else {}
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, handlelength=1.2)
 
 
-def _cost_page(laws: list[pd.DataFrame], colours: Mapping[str, str]) -> Figure:
-    columns = min(len(laws), 2)
-    lines = math.ceil(len(laws) / columns)
-    figure = Figure((style.PAGE, (2.5 if len(laws) > 1 else 3.6) * lines + 0.2 * math.ceil(len(colours) / 3) + 0.3))
-    labelled = []
-    for i, rows in enumerate(laws):
-        axes, first = figure.add_subplot(lines, columns, i + 1), rows.iloc[0]
-        stopped = rows.loc[rows["status"] != "ok", "method"].unique()
-        remark = f"; no result from {literal(', '.join(stopped), 24)}" if len(stopped) else ""
-        axes.set_title(f"{literal(first['problem'], 30)}, t={first['round']:,}{remark}")
-        labelled.append((axes, error_against_cost(axes, rows, colours)))
-    cost_legend(figure, colours, pd.concat(laws))
-    figure.draw_without_rendering()
-    for axes, labels in labelled:
-        place_labels(axes, labels)
-    return figure
+def _cost_pages(
+    name: str, rows: pd.DataFrame, colours: Mapping[str, str], panel: Callable[..., list[Label]], cost: str
+) -> dict[str, Figure]:
+    """A panel for each law that has rows, on as many pages as that takes."""
+    laws, pages = [law for _, law in rows.groupby(["problem", "round"], sort=False)], {}
+    for page, first in enumerate(range(0, len(laws), _PANELS), start=1):
+        shown = laws[first : first + _PANELS]
+        columns = min(len(shown), 2)
+        lines = math.ceil(len(shown) / columns)
+        figure = Figure((style.PAGE, (2.6 if columns > 1 else 3.4) * lines + 0.2 * math.ceil(len(colours) / 3) + 0.4))
+        labelled = []
+        for i, law in enumerate(shown):
+            axes = figure.add_subplot(lines, columns, i + 1)
+            axes.set_title(f"{literal(law['problem'].iloc[0], 40)}, t={law['round'].iloc[0]:,}")
+            labelled.append((axes, panel(axes, law, colours, cost)))
+        cost_legend(figure, colours, pd.concat(shown), markers=panel is error_against_cost)
+        figure.draw_without_rendering()
+        for axes, labels in labelled:
+            place_labels(axes, labels)
+        pages[name if page == 1 else f"{name}_{page}"] = figure
+    return pages
 
 
 def _cell(row: Mapping[Any, Any]) -> str:
     if row["status"] != "ok":
         return "–"
     if row["verdict"] == PASS:
-        return "✓"
+        return "★" if Distance.of(row).exact else "✓"
     certified = math.floor(100 * row["tv_certified"])
     return f".{certified:02d}" if certified else "✗"
 
@@ -161,7 +148,7 @@ def _overview(summary: pd.DataFrame) -> Figure:
     axes.invert_yaxis()
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
-    figure.suptitle("Verdicts. A number is a certified least distance from the ideal law, in total variation")
+    figure.suptitle("Verdicts. A star marks an exact sampler, and a number is a lower limit on the total variation")
     key = [Patch(color=colour, label=verdict) for verdict, colour in _SHADES.items()]
     figure.legend(handles=key, loc="outside lower center", ncols=4, handlelength=1.2)
     return figure
@@ -169,8 +156,11 @@ def _overview(summary: pd.DataFrame) -> Figure:
 
 def score_pictures(results: Results) -> dict[str, Figure]:
     summary = results.summary
-    laws = [rows for _, rows in summary.groupby(["problem", "round"], sort=False)]
     figures, colours = {"overview": _overview(summary)}, method_colours(summary)
-    for page, first in enumerate(range(0, len(laws), _PANELS), start=1):
-        figures["errors" if page == 1 else f"errors_{page}"] = _cost_page(laws[first : first + _PANELS], colours)
+    for cost, ending in (("seconds_per_draw", ""), ("evaluations", "_by_evaluations")):
+        if cost in summary:
+            rows = summary[summary.groupby(["problem", "round"])[cost].transform("max") > 0] if ending else summary
+            figures |= _cost_pages(f"errors{ending}", rows, colours, error_against_cost, cost)
+            rows = rows[(rows[cost] > 0) & rows["log_normalizer_rmse"].between(_ROUNDING, math.inf, "neither")]
+            figures |= _cost_pages(f"normalizer{ending}", rows, colours, normalizer_against_cost, cost)
     return figures

@@ -53,6 +53,7 @@ _METHODS: dict[str, tuple[str, Any, str]] = {
     "component-hedge": (RED, _DASHED, "D"),
     "probing-hedge": (GREEN, _DASH_DOT, "s"),
     "smc-twisted": ("#44AA99", _DASH_DOTS, "d"),
+    "state-grid": ("#6699CC", _LONG, "P"),
     "thinning": ("#997700", _DOTTED, "p"),
     "uniform": (GREY, _DOTTED, "x"),
     "leader": ("#882255", _DASH_DOT, "<"),

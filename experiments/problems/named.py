@@ -1,19 +1,26 @@
 """The named problems. Each function builds one game, and its docstring says what that game stresses in a sampler."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+import continuum
+import finite
 from continuum import PiecewiseConstant
+from experiments import catalogue, plugins
 from experiments.flight_delays import flights
+from experiments.problems import functions
 from experiments.problems.game import Problem
+from experiments.problems.tables import hills
 from experiments.support.names import known
-from experiments.support.specs import Spec, read_spec
+from experiments.support.specs import Spec, is_plugin, read_spec
 from experiments.table import LossTable
 from finite.core import checks
-from finite.core.jit import Floats
+from finite.core.jit import Floats, Ints
 
 _LEAST = {"rounds": 1, "actions": 2, "pieces": 1, "steps": 1, "seed": 0, "max_shifts": 0}
 _BYTES_PER_LOSS = 600  # besides its values
@@ -21,15 +28,17 @@ _NEW_LOSS_EACH_ROUND = ("staircase", "new-breaks")
 
 
 class _Game(NamedTuple):
-    losses: list[PiecewiseConstant]
+    losses: Sequence[continuum.Loss]
     max_shifts: int
     table: LossTable | None = None
+    constraint: finite.Constraint | None = None
+    reference: list[PiecewiseConstant] | None = None
 
 
 def _check_size(name: str, parameters: dict[str, Any]) -> None:
     """``parameters`` holds all of the builder's. Most problems repeat one loss, and keep only a pointer for a round."""
-    pieces = max(parameters.get("pieces", 5), parameters.get("steps", 0), parameters["max_shifts"] + 1)
-    one_loss = _BYTES_PER_LOSS + 16 * pieces * parameters.get("actions", 3)
+    pieces = max(parameters.get("pieces", 5), parameters.get("steps", 0), 3 * parameters["max_shifts"])
+    one_loss = _BYTES_PER_LOSS + 16 * pieces * (parameters.get("actions") or 3)
     per_round = one_loss if name in _NEW_LOSS_EACH_ROUND else 24
     checks.fits(one_loss + parameters["rounds"] * per_round, f"the problem {name}", "make it smaller")
 
@@ -113,6 +122,58 @@ def _late_change(rounds: int = 1000, max_shifts: int = 2, change: float = 0.6) -
     return _Game(losses, max_shifts)
 
 
+def _escalating(rounds: int = 1000, max_shifts: int = 4, actions: int = 6) -> _Game:
+    """The favourite action rises, falls and rises again, but a plan may only go up. The law still has a table."""
+    loss = PiecewiseConstant(np.linspace(0, 1, 25), hills(24, actions))
+    return _Game([loss] * rounds, max_shifts, constraint=continuum.Escalation())
+
+
+def _least_length(
+    rounds: int = 20, max_shifts: int = 8, actions: int = 6, length: float | None = None, seed: int = 0
+) -> _Game:
+    """No run may be short, though short ones pay: there is no table, and rejection's cost grows exponentially in m."""
+    segments = max(max_shifts, 1)
+    losses = _pieces(rounds, max_shifts, actions, 3 * segments, seed).losses
+    return _Game(losses, max_shifts, constraint=continuum.MinLength(0.5 / segments if length is None else length))
+
+
+def _tight_budget(
+    rounds: int = 100, max_shifts: int = 6, actions: int = 4, budget: float = 0.25, seed: int = 0
+) -> _Game:
+    """Costlier actions lose less, and the budget buys few: a choice at one end limits those at the other."""
+    costs = np.linspace(0, 1, actions)
+    need = np.random.default_rng(seed).random((12, 1))
+    loss = PiecewiseConstant(np.linspace(0, 1, 13), need * (1 - costs) ** 2)
+    return _Game([loss] * rounds, max_shifts, constraint=continuum.Budget(budget, costs))
+
+
+def _wear_and_switching(cost: float, previous: Ints, actions: Ints, start: Floats, end: Floats) -> Floats:
+    return cost * (10 * (end - start) ** 2 + np.where(previous < 0, 0, np.abs(actions - previous)) / 2)
+
+
+def _segment_cost(rounds: int = 50, max_shifts: int = 6, actions: int = 4, cost: float = 1.0, seed: int = 0) -> _Game:
+    """A run costs the square of its length, and a change its size: a penalty that the guided filter cannot foresee."""
+    penalty = continuum.SegmentPenalty(partial(_wear_and_switching, checks.real("cost", cost, 0)))
+    return _Game(_pieces(rounds, max_shifts, actions, 12, seed).losses, max_shifts, constraint=penalty)
+
+
+def _smooth(rounds: int = 10, max_shifts: int = 3) -> _Game:
+    """Three sines, known only by evaluation: the cost is counted in evaluations, and approximation does well."""
+    losses = [continuum.FunctionLoss(functions.sines, 3)] * rounds
+    return _Game(losses, max_shifts, reference=[functions.mean_sines()] * rounds)
+
+
+def _rough(rounds: int = 10, max_shifts: int = 3) -> _Game:
+    """Pulses too fine for any approximation to follow, known only by evaluation. Their integrals are the sines'."""
+    losses = [continuum.FunctionLoss(functions.pulses, 3)] * rounds
+    return _Game(losses, max_shifts, reference=[functions.mean_sines()] * rounds)
+
+
+def _users(given: Any, name: str, rounds: int = 10, max_shifts: int = 2, actions: int | None = None) -> _Game:
+    """Your own loss, the same in every round."""
+    return _Game([functions.as_loss(given, name, actions)] * rounds, max_shifts)
+
+
 _BUILDERS: dict[str, Callable[..., _Game]] = {
     "flights": _flights,
     "24-pieces": _pieces,
@@ -123,24 +184,40 @@ _BUILDERS: dict[str, Callable[..., _Game]] = {
     "too-few-shifts": _too_few_shifts,
     "new-breaks": _new_breaks,
     "late-change": _late_change,
+    "escalating": _escalating,
+    "least-length": _least_length,
+    "tight-budget": _tight_budget,
+    "segment-cost": _segment_cost,
+    "smooth": _smooth,
+    "rough": _rough,
 }
 #: The names that :func:`problem` takes.
 PROBLEMS = tuple(_BUILDERS)
+#: Those whose losses are known only by evaluation.
+FUNCTION_PROBLEMS = ("smooth", "rough")
+
+
+def _builder(name: str) -> Callable[..., _Game] | Problem:
+    if not is_plugin(name):
+        return _BUILDERS[known("problem", name, PROBLEMS)]
+    given = plugins.plugin_member(name)
+    return given if isinstance(given, Problem) else partial(_users, given, name)
 
 
 def parameters_of(name: str) -> list[str]:
     """The parameters that the problem of that name takes."""
-    builder = _BUILDERS[known("problem", name, PROBLEMS)]
-    return [*inspect.signature(builder).parameters, "eta"]
+    builder = _builder(name)
+    return [*(() if isinstance(builder, Problem) else inspect.signature(builder).parameters), "eta", "constraint"]
 
 
 def problem(name: str, **parameters: Any) -> Problem:
     """The game of that name.
 
     Args:
-        name: One of ``PROBLEMS``. It may carry parameters, as in ``"staircase(max_shifts=8)"``.
-        **parameters: Every problem takes ``rounds``, ``max_shifts`` and ``eta`` (a number or ``"self-tuned"``).
-            docs/comparing.md lists the others.
+        name: One of ``PROBLEMS``; or ``"file.py:name"`` for your function of the tasks, loss or Problem. It may carry
+            parameters, as in ``"staircase(max_shifts=8)"``.
+        **parameters: Every problem takes ``rounds``, ``max_shifts``, ``eta`` (a number or ``"self-tuned"``), and a
+            ``constraint`` or its name, which joins the problem's own. docs/reference/problems.md lists the others.
 
     Returns:
         A :class:`Problem`, with ``losses`` (one for each round), ``max_shifts`` and ``law(t)``.
@@ -155,10 +232,16 @@ def problem(name: str, **parameters: Any) -> Problem:
         if key in _LEAST:
             parameters[key] = checks.whole(key, value, _LEAST[key])
     label = str(Spec(spec.name, parameters))
-    eta = parameters.pop("eta", None)
-    builder = _BUILDERS[spec.name]
-    arguments = inspect.signature(builder).bind(**parameters)
-    arguments.apply_defaults()
-    _check_size(spec.name, arguments.arguments)
-    game = builder(**parameters)
-    return Problem(label, game.losses, game.max_shifts, eta, inspect.getdoc(builder) or "", game.table)
+    eta, constraint = parameters.pop("eta", None), parameters.pop("constraint", None)
+    builder = _builder(spec.name)
+    if isinstance(builder, Problem):
+        built = replace(builder, name=label, eta=builder.eta if eta is None else eta)
+    else:
+        arguments = inspect.signature(builder).bind(**parameters)
+        arguments.apply_defaults()
+        _check_size(spec.name, arguments.arguments)
+        game = builder(**parameters)
+        description = inspect.getdoc(_BUILDERS.get(spec.name, _users)) or ""
+        values = game.table.action_values if game.table else None
+        built = Problem(label, eta=eta, description=description, action_values=values, **game._asdict())
+    return built.constrained(catalogue.constraint(constraint))

@@ -1,1 +1,1 @@
-"""Small services for every wing of ``experiments``: names, safe text, exact floats and parallel jobs."""
+"""Helpers for all of ``experiments``: names, safe text, exact floats and parallel jobs."""

@@ -10,7 +10,7 @@ import pandas as pd
 _MOST_ROWS = 30
 _MAIN_COLUMNS = (
     "problem", "round", "sampler", "status", "verdict", "excess_regret", "excess_regret_stderr", "regret", "p_value",
-    "tv_certified", "tv_upper", "log_normalizer_error", "seconds_per_draw",
+    "tv_certified", "tv_at_most", "log_normalizer_rmse", "evaluations", "seconds_per_draw",
 )  # fmt: skip
 
 

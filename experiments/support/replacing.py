@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from finite.core.files import copy_permissions
+
 _INCOMING = ".incoming"
 _DRAFT = ".draft-"
 
@@ -32,6 +34,7 @@ def settle(folder: Path) -> None:
     if incoming.is_dir():
         for file in sorted(incoming.iterdir()):
             try:
+                copy_permissions(folder / file.name, file)
                 os.replace(file, folder / file.name)
             except OSError as error:
                 raise NotSettledError(

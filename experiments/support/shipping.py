@@ -8,7 +8,6 @@ import hashlib
 import io
 import os
 import pickle
-import re
 import shutil
 import tempfile
 import threading
@@ -18,9 +17,9 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from experiments.support.specs import plugins_in
 from experiments.support.user_files import local_copy, sources_of, using_copies
 
-_PARAMETERS = re.compile(r"\([^()]*\)\s*$")  # as in file.py:Name(size=3)
 _unpacking = threading.Lock()
 _unpacked: dict[str, Path] = {}  # on a worker: the folder that holds the copies of each parcel, by its digest
 
@@ -51,10 +50,8 @@ class _Packer(cloudpickle.Pickler):
         if isinstance(value, Path) and os.path.isfile(value):
             self.files.add(value)
             return str(value)
-        if isinstance(value, str):
-            file, _, name = _PARAMETERS.sub("", value).rpartition(":")
-            if file.endswith(".py") and name.isidentifier() and os.path.isfile(file):
-                self.files.add(Path(file))
+        files = (Path(plugin.rpartition(":")[0]) for plugin in plugins_in(value))
+        self.files.update(filter(os.path.isfile, files))
         return None
 
 

@@ -35,7 +35,10 @@ def read_value(text: str) -> Any:
 
 
 def show_value(value: Any) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    """As it would be typed. A function goes by its name, since its address differs from run to run."""
+    if isinstance(value, list | tuple):
+        return " ".join(map(show_value, value))
+    return str(value).lower() if isinstance(value, bool) else getattr(value, "__name__", str(value))
 
 
 def read_assignment(text: str) -> tuple[str, str]:
@@ -64,3 +67,20 @@ def split_commas(texts: Iterable[str]) -> list[str]:
     """The items of lists such as ``exact,tempered(particles=8,sweeps=1)``."""
     items = (item.strip() for text in texts for item in _COMMA_OUTSIDE_BRACKETS.split(text))
     return [item for item in items if item]
+
+
+def is_plugin(value: Any) -> bool:
+    """Whether ``value`` names something in a user's file, as ``file.py:name``."""
+    file, _, name = value.rpartition(":") if isinstance(value, str) else ("", "", "")
+    return file.endswith(".py") and name.isidentifier()
+
+
+def plugins_in(text: Any) -> list[str]:
+    """Each ``file.py:name`` that a text holds, as its name or as the value of a parameter."""
+    if not isinstance(text, str) or ".py:" not in text:
+        return []
+    try:
+        spec = read_spec(text)
+    except ValueError:  # a label, not a name with parameters
+        return []
+    return list(filter(is_plugin, [spec.name, *spec.parameters.values()]))

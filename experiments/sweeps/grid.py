@@ -1,4 +1,4 @@
-"""Expanding one grid of a study into its cells: every combination of values, without the keys that bear on nothing."""
+"""Expanding one grid of a study into its cells: every combination of values, without the keys that it does not use."""
 
 import itertools
 import math
@@ -14,9 +14,10 @@ from experiments.support.specs import read_spec
 from experiments.sweeps import keys
 from experiments.sweeps.files import located
 
-#: A run without its seed: a value for each key that bears on it.
+#: A run without its seed: a value for each key that it uses.
 Cell = dict[str, Any]
 
+_OF_THE_RUN = ("eta", "constraint")  # a problem takes these too, but in a study they are keys of the run
 DEFAULTS: dict[str, Any] = {"forecaster": "hedge", "sampler": "exact", "opponent": "noisy", "constraint": "none"}
 DEFAULTS |= {"rounds": 1000, "tasks": 10, "actions": 4, "max_shifts": 2}
 
@@ -29,7 +30,9 @@ def opponent_keys(name: str) -> dict[str, str]:
 def problem_keys(name: str) -> dict[str, str]:
     """Each key that the problem takes, with its own name for it. What its name already sets is left out."""
     spec = read_spec(name)
-    unset = [parameter for parameter in named.parameters_of(spec.name) if parameter not in (*spec.parameters, "eta")]
+    unset = [
+        parameter for parameter in named.parameters_of(spec.name) if parameter not in (*spec.parameters, *_OF_THE_RUN)
+    ]
     return {keys.problem_key(parameter): parameter for parameter in unset}
 
 
@@ -46,10 +49,13 @@ class Grid:
     def __init__(self, table: Mapping[str, Any], base: Path) -> None:
         self._defaults = _defaults(table)
         self._choices = {key: keys.axis(key, table[key]) for key in keys.CHOICES if key in table}
-        self._bearing = {
-            tuple(choice.values()): _bearing(self._defaults | choice, base) for choice in _combinations(self._choices)
+        self._keys_used = {
+            tuple(choice.values()): _keys_used(self._defaults | choice, base) for choice in _combinations(self._choices)
         }
-        used = dict.fromkeys(key for bearing in self._bearing.values() for key in bearing)
+        if "constraint" in table and not any("constraint" in taken for taken in self._keys_used.values()):
+            for taken in self._keys_used.values():  # in a grid of both settings it is the finite runs' alone
+                taken.append("constraint")
+        used = dict.fromkeys(key for taken in self._keys_used.values() for key in taken)
         self._axes: dict[str, list[Any]] = {}
         for written, given in table.items():
             key = _meant(written, used)
@@ -68,8 +74,8 @@ class Grid:
     def cells(self) -> Iterator[Cell]:
         for combination in _combinations(self._axes):
             values = self._defaults | combination
-            bearing = self._bearing[tuple(combination[key] for key in self._choices)]
-            cell = {key: values[key] for key in bearing if values.get(key) is not None}
+            taken = self._keys_used[tuple(combination[key] for key in self._choices)]
+            cell = {key: values[key] for key in taken if values.get(key) is not None}
             yield _self_tuned(cell) if cell.get("eta") == SELF_TUNED else cell
 
 
@@ -96,27 +102,27 @@ def _defaults(table: Mapping[str, Any]) -> dict[str, Any]:
     return defaults
 
 
-def _bearing(choice: Mapping[str, Any], base: Path) -> list[str]:
-    """The keys that bear on a run with that setting, forecaster, sampler and source of losses."""
+def _keys_used(choice: Mapping[str, Any], base: Path) -> list[str]:
+    """The keys used by a run with that setting, forecaster, sampler and source of losses."""
     on_continuum = known("setting", choice["setting"], ("finite", "continuum")) == "continuum"
     forecasters = catalogue.CONTINUUM if on_continuum else catalogue.FINITE
     forecaster = known(f"{choice['setting']} forecaster", choice["forecaster"], forecasters)
-    bearing = ["setting", "forecaster", *forecasters[forecaster]]
-    if "sampler" in bearing:
-        bearing += sampler_keys(located(choice, base)["sampler"])
+    taken = ["setting", "forecaster", *forecasters[forecaster]]
+    if "sampler" in taken:
+        taken += sampler_keys(located(choice, base)["sampler"])
     if on_continuum and "problem" in choice:
-        bearing += ["problem", *problem_keys(choice["problem"])]
+        taken += ["problem", *problem_keys(choice["problem"])]
     else:
-        bearing.append("max_shifts" if on_continuum else "constraint")
+        taken.append("max_shifts" if on_continuum else "constraint")
         if "file" in choice:
-            bearing += ["file", *keys.SOURCE_KEYS, "rounds"]
+            taken += ["file", *keys.SOURCE_KEYS, "rounds"]
         else:
             sizes = ["rounds", "actions"] if on_continuum else ["rounds", "tasks", "actions"]
-            bearing += ["opponent", *opponent_keys(choice["opponent"]), *sizes]
-    bearing.append("expected_every")
-    if "sampler" in bearing:
-        bearing.append("measure")
-    return bearing
+            taken += ["opponent", *opponent_keys(choice["opponent"]), *sizes]
+    taken.append("expected_every")
+    if "sampler" in taken:
+        taken.append("measure")
+    return taken
 
 
 def _meant(written: str, used: Collection[str]) -> str:

@@ -1,4 +1,4 @@
-"""The keys of a study's grid, and the values that each may take. docs/sweeps.md says what they mean."""
+"""The keys of a study's grid, and the values that each may take. docs/guides/sweeps.md says what they mean."""
 
 import math
 import os
@@ -31,6 +31,7 @@ OWN_KEYS: dict[str, type] = {
 }
 #: The parameters of samplers whose types are checked at once. Any other is checked by the sampler that takes it.
 SAMPLER_KEYS: dict[str, type] = {
+    "probes": int,
     "particles": int,
     "max_trials": int,
     "epsilon": float,
@@ -46,7 +47,7 @@ _GAME_KEYS = (
 # One value of these is itself a list, which the readers take as text with commas.
 _LIST_KEYS = (
     "time", "forecasts", "levels", "scale", "action_columns", "action_order", "action_values", "round_order",
-    "task_order",
+    "task_order", "missing",
 )  # fmt: skip
 _LEAST = {"expected_every": 0, "measure": 2}
 _DEFAULT_DRAWS = 2000
@@ -127,8 +128,8 @@ def _checked(key: str, value: Any) -> Any:
     else:
         fits = type(value) is kind
     if not fits:
-        mend = '; join constraints as "escalation & budget=20"' if key == "constraint" else ""
-        raise ValueError(f"{key} must be {_KINDS[kind]}, or a list of those, got {value!r}{mend}")
+        advice = '; join constraints as "escalation & budget=20"' if key == "constraint" else ""
+        raise ValueError(f"{key} must be {_KINDS[kind]}, or a list of those, got {value!r}{advice}")
     if key in _LEAST and value < _LEAST[key]:
         raise ValueError(f"{key} must be at least {_LEAST[key]}, got {value!r}")
     return kind(value)

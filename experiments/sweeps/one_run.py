@@ -1,6 +1,7 @@
 """Playing one run of a study, in a worker."""
 
-import time
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +9,13 @@ import pandas as pd
 
 import continuum
 import finite
+from continuum.measurement import clock
 from continuum.samplers.base import lives_through_game
 from experiments import catalogue, problems
 from experiments.flight_delays import flights
 from experiments.game import play_game, thinned
 from experiments.problems import Problem, opponents
+from experiments.problems.game import split_max_shifts
 from experiments.reading import read_source
 from experiments.single_run import comparator_grid
 from experiments.sweeps import grid, keys
@@ -53,11 +56,15 @@ def entropy(run: dict[str, Any]) -> list[int]:
 
 def execute(job: Job) -> dict[str, Any]:
     """The run's record. The opponent's randomness depends on the seed alone, so forecasters meet the same losses."""
-    began = time.perf_counter()
+    with clock.alone() if "measure" in job.run else nullcontext():
+        return _execute(job)
+
+
+def _execute(job: Job) -> dict[str, Any]:
     run = job.run
     source = _source(run)
     n = source.n_rounds
-    with collected_warnings() as caught:
+    with clock.Stopwatch() as watch, collected_warnings() as caught:
         forecaster = _forecaster(run, source, np.random.SeedSequence(job.entropy))
         losses = source.problem or source.table or _opponent(run, forecaster, n)
         every = run.get("expected_every", 1)
@@ -68,10 +75,12 @@ def execute(job: Job) -> dict[str, Any]:
     record = {
         "outcome": _outcome(game.table, source.table) | {"note": " ".join(notices) or None},
         "rounds": _curves(game.table, every).to_dict("list"),
-        "seconds": time.perf_counter() - began,
+        "seconds": watch.seconds,
     }
     if "measure" in run:
-        played = Problem("played", game.history, forecaster.max_shifts, _rate(run, source))
+        history = source.problem.losses if source.problem else game.history
+        played = Problem("played", history, forecaster.max_shifts, _rate(run, source), **_prior(run, source)[1])
+        played = replace(played, reference=source.problem.reference) if source.problem else played
         record["law"] = _measured(run, played, np.random.SeedSequence([*job.entropy, 1]))
     return record
 
@@ -84,6 +93,7 @@ def _taken(run: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
 def _source(run: dict[str, Any]) -> _Source:
     if "problem" in run:
         problem = problems.problem(run["problem"], **_taken(run, grid.problem_keys(run["problem"])))
+        problem = problem.constrained(catalogue.constraint(run.get("constraint")))
         return _Source(problem.n_rounds, problem=problem)
     if "file" not in run:
         return _Source(checks.whole("rounds", run["rounds"], 1))
@@ -110,6 +120,17 @@ def _sampler(run: dict[str, Any], n: int) -> Any:
     return catalogue.sampler(run["sampler"], n, _taken(run, grid.sampler_keys(run["sampler"])))
 
 
+def _prior(run: dict[str, Any], source: _Source) -> tuple[int, dict[str, Any]]:
+    """On the continuum: the most shifts, and the keywords that state the constraint."""
+    if game := source.problem:
+        max_shifts, constraint, values = game.max_shifts, game.constraint, game.action_values
+    else:
+        shifts, constraint = split_max_shifts(catalogue.constraint(run.get("constraint")))
+        max_shifts = run["max_shifts"] if shifts is None else shifts
+        values = source.table.action_values if source.table else None
+    return max_shifts, {} if constraint is None else {"constraint": constraint, "action_values": values}
+
+
 def _forecaster(run: dict[str, Any], source: _Source, rng: np.random.SeedSequence) -> Any:
     table, problem, n = source.table, source.problem, source.n_rounds
     if run["setting"] == "finite":
@@ -117,17 +138,14 @@ def _forecaster(run: dict[str, Any], source: _Source, rng: np.random.SeedSequenc
         actions = table.action_values if table else run["actions"]
         space = finite.ActionSpace(n_tasks, actions, catalogue.constraint([run["constraint"]]))
         return catalogue.finite_forecaster(run["forecaster"], space, n, run, rng)
-    if problem:
-        n_actions, max_shifts = problem.n_actions, problem.max_shifts
-    else:
-        n_actions = len(table.actions) if table else run["actions"]
-        max_shifts = run["max_shifts"]
+    n_actions = problem.n_actions if problem else len(table.actions) if table else run["actions"]
+    max_shifts, prior = _prior(run, source)
     if "sampler" not in run:
-        return catalogue.continuum_forecaster(run["forecaster"], n_actions, max_shifts, n, run, rng)
+        return catalogue.continuum_forecaster(run["forecaster"], n_actions, max_shifts, n, run, rng, **prior)
     rate = _rate(run, source)
     horizon = n if rate is None else None
     eta = None if isinstance(rate, str) else rate
-    return continuum.Hedge(n_actions, max_shifts, horizon, eta, _sampler(run, n), rng)
+    return continuum.Hedge(n_actions, max_shifts, horizon, eta, _sampler(run, n), rng, **prior)
 
 
 def _outcome(played: pd.DataFrame, table: LossTable | None) -> dict[str, Any]:
@@ -154,4 +172,5 @@ def _measured(run: dict[str, Any], played: Problem, rng: np.random.SeedSequence)
 
     sampler = _sampler(run, played.n_rounds)
     draws = judging.default_replays(run["measure"]) if lives_through_game(sampler) else run["measure"]
-    return judging.judge(sampler, played, played.n_rounds, draws, np.random.default_rng(rng)).as_row()
+    reference = judging.reference_of(played, played.n_rounds, run["measure"], run["seed"])
+    return judging.judge(sampler, played, played.n_rounds, draws, np.random.default_rng(rng), reference).as_row()

@@ -7,7 +7,7 @@ from typing import Any
 from experiments.results import MANIFEST, Results, new_manifest, read_manifest
 from experiments.support.parallel import Progress
 from experiments.sweeps import keys, study
-from experiments.sweeps.files import has_table_file, located, runs_users_code
+from experiments.sweeps.files import has_table_file, located, plugins_of
 from experiments.sweeps.one_run import Job, entropy, execute
 from experiments.sweeps.resuming import begin, run_stored
 from experiments.sweeps.tables import collect
@@ -26,7 +26,7 @@ def sweep(
 
     Args:
         source: A TOML file, or its content as a dict, where arrays and ranges may stand for lists.
-            docs/sweeps.md lists the keys.
+            docs/guides/sweeps.md lists the keys.
         folder: Where the results are stored.
         jobs: The number of worker processes, by default one for each core. With 0, runs are played in this process.
         scheduler: The address of a Dask scheduler, whose workers are used instead.
@@ -44,7 +44,7 @@ def sweep(
     manifest = new_manifest("sweep", content, study=identity, seeds=seeds, runs=runs)
     path = begin(folder, manifest)
     work = {identifier: _job(run, base) for identifier, run in runs.items()}
-    users = {identifier for identifier, run in runs.items() if runs_users_code(run)}
+    users = {identifier for identifier, run in runs.items() if plugins_of(run)}
     run_stored(path, execute, work, jobs, scheduler, progress, users=users)
     results = collect(path, manifest)
     results.save(path)

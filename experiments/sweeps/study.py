@@ -1,4 +1,4 @@
-"""A study: reading its file, listing its runs, and telling it from other studies. docs/sweeps.md lists the keys."""
+"""A study: reading its file, listing its runs, and telling it from other studies."""
 
 import hashlib
 import json
@@ -11,7 +11,7 @@ from typing import Any
 from experiments.reading import READING
 from experiments.support.names import known
 from experiments.sweeps import keys
-from experiments.sweeps.files import BACKSLASH_MEND, checksums, located
+from experiments.sweeps.files import BACKSLASH_ADVICE, checksums, located
 from experiments.sweeps.grid import DEFAULTS, Grid, opponent_keys
 
 __all__ = ["DEFAULTS", "READING", "digest", "expand", "fingerprint", "located", "opponent_keys", "read"]
@@ -28,8 +28,8 @@ def read(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else ""
-        mend = f"; {BACKSLASH_MEND}" if "\\" in line else ""
-        raise ValueError(f"{path} is not TOML in UTF-8: {error}{mend}") from None
+        advice = f"; {BACKSLASH_ADVICE}" if "\\" in line else ""
+        raise ValueError(f"{path} is not TOML in UTF-8: {error}{advice}") from None
 
 
 def expand(study: Mapping[str, Any], base: Path) -> dict[str, dict[str, Any]]:

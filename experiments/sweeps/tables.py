@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.migration import verdict_columns
 from experiments.results import Results
 from experiments.sweeps import keys
 from experiments.sweeps.one_run import CURVES, FINALS, TOTALS
@@ -19,7 +20,7 @@ def collect(folder: Path, manifest: dict[str, Any]) -> Results:
     runs = manifest["runs"]
     records = {identifier: stored_record(folder, identifier) for identifier in runs}
     finished = {identifier: record for identifier, record in records.items() if record["status"] == "ok"}
-    outcomes = _outcomes(records)
+    outcomes = _outcomes(runs, records)
     parameters = pd.DataFrame([{"run": identifier, **run} for identifier, run in runs.items()])
     clashes = parameters.columns.intersection([*outcomes, *CURVES, *_ADDED_FOR_PICTURES])
     parameters = parameters.rename(columns={key: _other_name(key) for key in clashes})
@@ -40,11 +41,14 @@ def _is_time(column: str) -> bool:
     return column.startswith("seconds")
 
 
-def _outcomes(records: dict[str, Record]) -> pd.DataFrame:
+def _outcomes(runs: dict[str, Any], records: dict[str, Record]) -> pd.DataFrame:
     rows = []
-    for record in records.values():
+    for identifier, record in records.items():
         row = {"status": record["status"], "note": record.get("reason"), **record.get("outcome", {})}
-        for column, value in record.get("law", {}).items():
+        law = record.get("law", {})
+        if law and "tv_at_most" not in law:  # stored by version 2
+            law = law | verdict_columns(law, runs[identifier]["sampler"])
+        for column, value in law.items():
             if column != "round" and not _is_time(column):
                 row[_LAW_COLUMNS.get(column, column)] = value
         rows.append(row)

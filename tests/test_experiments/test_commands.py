@@ -48,15 +48,18 @@ def ctasks(line):
 
 
 def test_compare_on_the_flights(folder):
-    printed = ctasks("compare --repeats 2 --draws 100 --jobs 1 --particles 32 --out out")
-    summary = experiments.load("out").summary.set_index("sampler")
-    assert len(summary) == 7 and all(name in printed for name in summary.index) and "none proved" in printed
+    """tests/test_docs.py plays the whole main job."""
+    printed = ctasks("compare --samplers exact,smc-guided --repeats 2 --draws 100 --jobs 1 --particles 32 --out out")
+    found = experiments.load("out")
+    summary = found.summary.set_index("sampler")
+    assert all(name in printed for name in summary.index) and "least-length law" in printed
     assert ((summary["regret"] - summary["ideal_regret"]).abs() < 4 * summary["regret_stderr"]).all()
     ideal = experiments.play(continuum.Hedge(5, 2, horizon=365), experiments.flights()).iloc[-1]
     assert summary.loc["exact", ["ideal_regret", "bound"]].tolist() == pytest.approx(
         ideal[["expected_regret", "bound"]].tolist()
     )
-    assert summary.loc["smc-guided", "tv_upper"] < 0.01 < summary.loc["smc-prior", "tv_upper"]
+    assert summary.loc["smc-guided", "tv_upper"] < 0.01 < summary.loc["smc-guided", "tv_at_most"]  # of 100 draws
+    assert found.tables["laws"]["route"].tolist() == ["table"] * 4 + ["rejection"] * 2
     pictures = {path.name: path.read_bytes() for path in folder.glob("out/*.png")}
     ctasks("plot out --out again")
     assert len(pictures) == 3 and pictures == {path.name: path.read_bytes() for path in folder.glob("again/*.png")}

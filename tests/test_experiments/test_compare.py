@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 import continuum
 import experiments
 from experiments.cli import app
+from experiments.cli.laws_report import verdict_cell
 from experiments.comparison import conclusions
 
 GAME = experiments.problem("staircase", rounds=25, max_shifts=2)
@@ -45,17 +46,21 @@ def expected_regret(**options):
 
 def test_excess_regret_matches_the_exact_one_and_false_claims_are_set_aside():
     samplers = {
-        "exact": "exact", "grid": "discretized", "adahedge": "adahedge", "single": Heated(0.5),
-        "populations": HeatedPopulations(0.5), "living": HeatedLiving(0.5), "boaster": Heated(0.5, exact=True),
+        "exact": "exact", "grid": "discretized", "adahedge": "adahedge", "same rate": "discretized(rate=ideal)",
+        "single": Heated(0.5), "populations": HeatedPopulations(0.5), "living": HeatedLiving(0.5),
+        "boaster": Heated(0.5, exact=True),
     }  # fmt: skip
     found = experiments.compare(GAME, samplers=samplers, draws=500, replays=50, jobs=1)
     summary, ideal = found.summary.set_index("sampler"), expected_regret(horizon=25)
     excess, stderr = summary["excess_regret"], summary["excess_regret_stderr"]
     on_grid = expected_regret(horizon=25, sampler=continuum.Discretized(0.2))
     assert excess.iloc[:3].tolist() == pytest.approx([0, on_grid - ideal, expected_regret() - ideal], abs=1e-9)
-    assert (stderr.iloc[:3] == 0).all() and (stderr.iloc[3:] > 0).all()
+    at_same_rate = expected_regret(eta=GAME.law().eta, sampler=continuum.Discretized(0.2))
+    assert excess["same rate"] == pytest.approx(at_same_rate - ideal, abs=1e-9)
+    assert (stderr.iloc[:4] == 0).all() and (stderr.iloc[4:] > 0).all()
+    assert summary["sharpest_bound"]["exact"] == pytest.approx(continuum.bounds.sharp(4, 2, GAME.law().eta, 25))
     truth = expected_regret(eta=GAME.law().eta / 2) - ideal
-    assert ((excess.iloc[3:] - truth).abs() < 4 * stderr.iloc[3:]).all()
+    assert ((excess.iloc[4:] - truth).abs() < 4 * stderr.iloc[4:]).all()
     assert stderr["populations"] < stderr["single"] / 5 and np.isnan(summary.loc["boaster", "bound"])
     assert any(s.startswith("Regret above") and "populations (+" in s for s in found.manifest["conclusion"])
     sharp = found.tables["laws"].query("law == 'sharp'").set_index("sampler")
@@ -99,3 +104,35 @@ def test_observations_are_played_at_the_self_tuned_rate_and_told_in_their_units(
     assert found.manifest["units"]["best_loss"] == pytest.approx(5 * (10 / 4 + 20 * 3 / 4))
     in_units = found.summary["ideal_regret_in_units"][0]
     assert in_units == pytest.approx(table.regret_in_units(found.summary["ideal_regret"][0])) and in_units > 20
+
+
+class Unconstrained:
+    def sample(self, law, size, rng):
+        return continuum.Exact().sample(law.replace(constraint=None), size, rng)
+
+
+def test_with_no_table_the_ideal_regret_is_an_estimate_and_says_so(tmp_path):
+    """With one shift, a least length only keeps that shift from the ends, so a sum over its places is the answer."""
+    loss, eta, n = continuum.PiecewiseConstant([0, 0.1, 1], [[0.0, 1.0], [0.6, 0.3]]), 4.0, 4
+    game = experiments.Problem("mine", [loss] * n, 1, eta)
+    samplers = ["exact", "smc-guided(particles=32)", Unconstrained()]
+    found = experiments.compare(game, None, samplers, constraint="min-length=0.25", draws=200, jobs=0)
+    places = np.repeat((np.arange(400) + 0.5) / 400, 4)
+    steps = continuum.Draws(places[:, None], np.tile([[0, 0], [0, 1], [1, 0], [1, 1]], (400, 1)))
+    paid = loss.of(steps)[(steps.actions[:, 0] == steps.actions[:, 1]) | (np.abs(places - 0.5) < 0.25)]
+    truth = sum(np.average(paid, weights=np.exp(-eta * t * paid)) for t in range(n)) - n * 0.315
+    first = found.summary.iloc[0]
+    assert abs(first["ideal_regret"] - truth) < 4 * first["ideal_regret_stderr"] < 0.06
+    assert first["excess_regret_stderr"] > 0 and np.isnan(first["expected_regret"])
+    assert found.tables["laws"]["verdict"].tolist() == ["pass", "pass", "fail"]
+    assert found.summary["status"].tolist() == ["ok", "ok", "gave up"] and len(experiments.plot(found, tmp_path)) == 3
+
+
+class ForgetsBurnIn:
+    def sample(self, law, size, rng):
+        return continuum.Exact().sample(law.replace(eta=0) if size == 1 else law, size, rng)
+
+
+def test_a_sampler_that_is_wrong_only_as_a_game_calls_it_is_told_so():
+    found = experiments.score([ForgetsBurnIn()], "near-tie", 200, rounds=100, jobs=0)
+    assert verdict_cell(found.summary.iloc[0]) == "FAIL in single draws" and "batch" in found.conclusion[0]

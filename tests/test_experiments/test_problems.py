@@ -15,11 +15,29 @@ from experiments.cli import score
 @pytest.mark.parametrize("eta", [None, 0.3, "self-tuned"])
 def test_a_problems_law_is_the_one_that_hedge_reaches(name, eta):
     game = pickle.loads(pickle.dumps(problem(name, rounds=7, eta=eta)))
-    f = continuum.Hedge(game.n_actions, game.max_shifts, 7 if eta is None else None, 0.3 if eta == 0.3 else None)
-    assert game.description and game.law(0).log_normalizer == 0
+    rate = {"horizon": 7} if eta is None else {"eta": 0.3} if eta == 0.3 else {}
+    f = continuum.Hedge(
+        game.n_actions, game.max_shifts, **rate, sampler=continuum.Thinning(), constraint=game.constraint
+    )
+    tasks = np.linspace(0, 1, 50)
+    assert game.description and not game.law(0).loss(tasks).any()
     for loss in game.losses[:5]:
         f.update(loss)
-    assert [game.law(5).eta, game.law(5).log_normalizer] == pytest.approx([f.eta, f.law.log_normalizer])
+    assert game.law(5).eta == pytest.approx(f.eta)
+    assert game.law(5).loss(tasks) == pytest.approx(f.law.loss(tasks)) and game.law(5).constraint is game.constraint
+
+
+@pytest.mark.parametrize("name", ["escalating", "least-length", "tight-budget", "segment-cost"])
+def test_each_constraint_binds(name):
+    law = problem(name).law()
+    free = continuum.Exact().sample(law.replace(constraint=None), 200, rng=0)
+    assert np.exp(law.prior.log_weight(free)).mean() < 0.1 and law.has_table == (name == "escalating")
+
+
+def test_a_named_constraint_joins_the_problems_own():
+    game = problem("escalating(rounds=2, constraint=max-shifts=1 & min-length=0.25)")
+    assert game.max_shifts == 1 and game.constraint == continuum.Escalation() & continuum.MinLength(0.25)
+    assert problem("flights", rounds=1, constraint="coherence=10").law().action_values.tolist() == [0, 10, 20, 40, 60]
 
 
 def test_the_command_lists_them_all():
@@ -69,3 +87,30 @@ def test_parameters_come_by_keyword_or_in_the_name():
 def test_bad_input_names_its_cause(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize("name, within", [("smooth", 2e-6), ("rough", 1e-3)])
+def test_a_function_problems_reference_has_its_integrals(name, within):
+    game, size = problem(name), 2**20
+    tasks = 0.1234 + (0.777 - 0.1234) * (np.arange(size) * (5**0.5 - 1) / 2 % 1)
+    by_quadrature = game.losses[0](tasks).mean(axis=0) * (0.777 - 0.1234)
+    assert np.diff(game.reference[0].integral([0.1234, 0.777]), axis=0)[0] == pytest.approx(by_quadrature, abs=within)
+
+
+def test_a_users_file_is_a_problem(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "losses.py").write_text(
+        "import numpy as np, experiments\n"
+        "def both(g): return np.column_stack([g, 1 - g])\n"
+        "def each(g, k): return both(g)[:, k]\n"
+        "def large(g): return 3 * both(g)\n"
+        "whole = experiments.problem('near-tie', rounds=4)"
+    )
+    for name in ("both(rounds=4)", "each(rounds=4, actions=2)"):
+        with pytest.warns(UserWarning, match="integrals of losses.py.* are not known"):
+            game = experiments.play(continuum.ProbingHedge(2, 1, horizon=4, rng=0), problem(f"losses.py:{name}"))
+        assert game["best_loss"].sum() == pytest.approx(4 * 0.25, abs=1e-3)
+    assert problem("losses.py:whole(constraint=escalation)").n_rounds == 4
+    for name, message in (("each", "actions=3"), ("large", r"\[0, 1\]"), ("np", "must be a function")):
+        with pytest.raises(ValueError, match=message):
+            problem(f"losses.py:{name}")

@@ -84,7 +84,7 @@ def test_the_command_tells_right_from_wrong_and_draws_it(folder):
     assert "Heated(heat=0.7) fails" in printed and "cheapest setting of Heated that passes on every law" in printed
     pictures = {path.name: path.read_bytes() for path in folder.glob("results/score/*.png")}
     ctasks("plot results/score --out again")
-    assert len(pictures) == 2 and pictures == {path.name: path.read_bytes() for path in folder.glob("again/*.png")}
+    assert len(pictures) == 3 and pictures == {path.name: path.read_bytes() for path in folder.glob("again/*.png")}
 
 
 def test_it_resumes_until_a_users_file_changes_and_workers_change_nothing(folder):
@@ -154,7 +154,7 @@ def test_a_users_label_is_text(folder):
     samplers = {"mine (fast, $x^$)": continuum.Exact(), "guided (few)": "smc-guided"}
     found = experiments.score(samplers, "near-tie", 20, rounds=5, options={"particles": 2}, jobs=0)
     assert found.summary["sampler"].tolist() == ["mine (fast, $x^$)", "guided (few)(particles=2)"]
-    assert len(experiments.plot(found, folder / "pictures")) == 2
+    assert len(experiments.plot(found, folder / "pictures")) == 3
 
 
 def test_a_cluster_finds_what_this_process_does():

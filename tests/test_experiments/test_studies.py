@@ -198,3 +198,16 @@ def test_backslashes_are_explained(path):
 def test_bad_grids_are_refused(grid, message):
     with pytest.raises(ValueError, match=message):
         runs(**grid)
+
+
+@pytest.mark.parametrize("source", [{"problem": "staircase"}, {"opponent": "drift"}, {"file": "flights"}])
+def test_a_constraint_holds_on_the_continuum(source, tmp_path):
+    """Runs of at least 0.6 leave only the constant plans, as no shifts do."""
+    constraints = ["min-length=0.6", "max-shifts=0", "escalation", "none"]
+    grid = source | {"setting": "continuum", "constraint": constraints, "rounds": 6}
+    summary = experiments.sweep({"grid": grid}, tmp_path / "out", jobs=0).summary
+    assert summary["constraint"].tolist() == constraints and (summary["status"] == "ok").all()
+    least = summary["best_loss"].to_numpy()
+    assert least[0] >= least[2] >= least[3] and least[0] > least[3]
+    if "opponent" not in source:  # which fits its losses to the number of shifts
+        assert least[0] == pytest.approx(least[1])

@@ -89,7 +89,7 @@ def test_an_interrupt_is_not_a_failure():
         list(run_jobs(work, [0], 0))
 
 
-def test_a_job_that_cannot_be_sent_names_the_mend():
+def test_a_job_that_cannot_be_sent_says_what_to_do():
     with pytest.raises(ValueError, match="cannot be sent .* jobs=0"):
         list(run_jobs(str, [threading.Lock()], 2))
 
