@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from experiments.benchmarks import (
     batches,
     blending,
+    constraints,
     continuum_regrets,
     floor,
     functions,
@@ -29,6 +30,7 @@ SECTIONS: dict[str, Callable[[], Iterable[Row]]] = {
     "tracking": regrets.tracking,
     "blend": blending.rows,
     "continuum-regrets": continuum_regrets.rows,
+    "constraints": constraints.rows,
     "functions": functions.rows,
     "batches": batches.rows,
     "threads": scaling.threads,

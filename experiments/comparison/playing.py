@@ -65,6 +65,8 @@ class Played(NamedTuple):
     stop: Stop | None = None
     #: Whether run i of every round belongs to one game, so that the rounds are not independent.
     whole_games: bool = False
+    #: What a living sampler said when its population first fell behind the law.
+    lagging: str | None = None
 
 
 class Ideal(NamedTuple):
@@ -212,11 +214,11 @@ def play(player: Player, rounds: range, repeats: int) -> Played:
     living = lives_through_game(player.setting.build(player.problem.n_rounds))
     played: list[Round] = []
     try:
-        with clock.alone():
+        with clock.alone(), collected_warnings(continuum.LaggingWarning) as lags:
             played.extend(_living_rounds(player, repeats) if living else _plain_rounds(player, rounds, repeats))
     except Exception as error:
         return Played(played, Stop(reason(error), isinstance(error, ImportError)), living)
-    return Played(played, None, living)
+    return Played(played, None, living, str(lags[0]) if lags else None)
 
 
 @dataclass(frozen=True)

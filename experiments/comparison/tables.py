@@ -27,7 +27,7 @@ def joined(parts: Sequence[Played | Failure]) -> Played:
             return Played(rounds, Stop(part.reason))
         rounds += part.rounds
         if part.stop or part is parts[-1]:
-            return Played(rounds, part.stop, part.whole_games)
+            return part._replace(rounds=rounds)
     return Played(rounds)
 
 
@@ -99,6 +99,8 @@ def _notes(played: Played, last_law: pd.Series, proposal_problems: Sequence[str]
     else:
         if degenerate := [one for one in played.rounds if one.degenerate]:
             notes.append(f"tiny effective sample size in {len(degenerate)} rounds")
+        if played.lagging:
+            notes.append(played.lagging)
         if last_law["status"] != "ok":
             notes.append(f"its distance could not be measured: {last_law['note']}")
     return notes
