@@ -11,7 +11,7 @@ import pandas as pd
 import continuum
 import finite
 from experiments import catalogue
-from experiments.game import Game, play_game
+from experiments.game import Game, play_game, rounds_table
 from experiments.single_run import hindsight, turns
 from experiments.single_run.turns import Round, Turn
 from experiments.support.parallel import Progress
@@ -74,22 +74,6 @@ def _paid(judge: finite.Forecaster, played: Sequence[Turn], vectors: Sequence[In
     return np.array(paid)
 
 
-def _rows(paid: Floats, expected: Any, bound: Any, best: finite.Comparator) -> pd.DataFrame:
-    """A player's rounds, with the columns of ``experiments.play``."""
-    return pd.DataFrame(
-        {
-            "round": np.arange(1, len(paid) + 1),
-            "loss": paid,
-            "expected_loss": expected,
-            "best_loss": best.round_losses,
-            "regret": np.cumsum(paid - best.round_losses),
-            "expected_regret": np.cumsum(expected - best.round_losses),
-            "bound": bound,
-            "best_is_exact": best.exact,
-        }
-    )
-
-
 def _completed(round_: Round, turn: Turn, idle: int | None) -> Floats:
     """The round's losses, with an unavailable action charged what the forecaster paid at that task."""
     if round_.available is None:
@@ -126,8 +110,8 @@ class _Player(NamedTuple):
         best = hindsight.comparator(judge, history, grid)
         paid = _paid(judge, played, self._vectors(played))
         expected = paid if blend else np.array([turn.expected_loss for turn in played])
-        bound = [turn.bound for turn in played] if is_new and (blend or self.bounds_hold) else math.nan
-        return Game(_rows(paid, expected, bound, best), history, best), played
+        bound = np.array([turn.bound for turn in played]) if is_new and (blend or self.bounds_hold) else math.nan
+        return Game(rounds_table(paid, expected, bound, best), history, best), played
 
     def _vectors(self, own: Sequence[Turn]) -> list[Ints]:
         """The forecaster's; or for a blend, one that plays every task."""
@@ -139,7 +123,7 @@ class _Player(NamedTuple):
         assert table is not None
         played = [turns.average(round_.rows, table) for round_ in self.rounds if round_.rows]
         paid = _paid(self.judge, played, self._vectors(own))
-        return _rows(paid, math.nan, math.nan, best)
+        return rounds_table(paid, math.nan, math.nan, best)
 
     def rival(self, rival: finite.Forecaster, best: finite.Comparator) -> pd.DataFrame:
         """AdaHedge has an expected loss if the loss is a sum over tasks, and a bound if the best is also one vector."""
@@ -147,7 +131,7 @@ class _Player(NamedTuple):
         has_bound = has_expected and not isinstance(self.judge, finite.FixedShare) and self.bounds_hold
         played = play_rounds(self.rounds, self.table, lambda _, one: turns.pick(rival, one, has_expected), self.tick)
         expected, bound = np.array([(turn.expected_loss, turn.bound if has_bound else math.nan) for turn in played]).T
-        return _rows(_paid(self.judge, played, self._vectors(played)), expected, bound, best)
+        return rounds_table(_paid(self.judge, played, self._vectors(played)), expected, bound, best)
 
 
 def play_match(
