@@ -28,4 +28,5 @@ def report(section: str, rows: Sequence[Any]) -> None:
         for row in rows
     ]
     headers = [key for key in cells[0] if any(row[key] for row in cells)]
-    show(headers, [[row[key] for key in headers] for row in cells], text_columns=headers.index("ours"))
+    n_text_columns = headers.index("ours") if "ours" in headers else len(headers)
+    show(headers, [[row[key] for key in headers] for row in cells], text_columns=n_text_columns)
