@@ -6,9 +6,11 @@ Every time is CPU time on one thread, for one draw from a new law, so that table
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 import continuum
 import finite
@@ -24,11 +26,13 @@ _RUNS, _FEWER_RUNS = 2000, 500
 _PILOT_RUNS = 100
 _MOST_SECONDS = 0.04  # for a draw, past which a sampler is given no more particles
 _COUNTS = [round(2 ** (power / 2)) for power in range(2, 29)]
+_MOST_TRIALS = 10**7
+_GRID, _GRID_ERROR = 19_200, 1e-3  # cells, and an allowance for the error of ln W: at m = 32 it is under 1e-4
 _FEWEST_TIMED, _MOST_TIMED = 5, 300
 
 
 class ExactCost(NamedTuple):
-    """The CPU seconds of an exact draw, and what is known of the law: ``known.log_normalizer`` is ln W."""
+    """The CPU seconds of an exact draw, NaN if it gave up; and what is known of the law: ``known.log_normalizer`` is ln W."""
 
     seconds: continuum.Estimate
     known: Reference
@@ -56,10 +60,36 @@ def seconds_of_draw(
     return continuum.Estimate(float(np.mean(times)), float(np.std(times, ddof=1)) / math.sqrt(len(times)))
 
 
+def log_normalizer_by_runs(law: continuum.Gibbs) -> float:
+    """ln W under ``MinLength`` alone, by the trapezoid rule over the places of the changes. It uses no sampler.
+
+    Under the prior, a step function with j changes has the density m! / ((m - j)! N^(m + 1)) in their places.
+    """
+    m, n, gap = law.max_shifts, law.n_actions, round(law.prior.min_length * _GRID)
+    energy = law.eta * law.loss.piecewise().integral(np.linspace(0, 1, _GRID + 1))
+    ended = -energy  # [g, k]: the log weight of the paths whose run of action k ends at grid point g
+    totals = []
+    for changes in range(min(m + 1, _GRID // gap)):
+        totals.append(special.logsumexp(ended[-1]) + math.log(math.perm(m, changes)))
+        first = gap * (changes + 1)  # no earlier place is legal for the next change
+        others = [np.logaddexp.reduce(np.delete(ended[first:], k, axis=1), axis=1) for k in range(n)]
+        begun = np.transpose(others) + energy[first:]
+        so_far = np.logaddexp.accumulate(np.logaddexp(begun[:-1], begun[1:]), axis=0) - math.log(2 * _GRID)
+        ended = np.full_like(energy, -np.inf)
+        ended[first + gap + 1 :] = so_far[:-gap] - energy[first + gap + 1 :]
+    return float(special.logsumexp(totals)) - (m + 1) * math.log(n)
+
+
 def reference(law: continuum.Gibbs, rng: np.random.Generator, runs: int = _RUNS, budget: float = 10.0) -> ExactCost:
     """What the samplers of one law are held against. ``runs`` sets the effort for ln W, and ``budget`` for timing."""
-    exact = continuum.Exact(max_trials=10**12)
-    return ExactCost(seconds_of_draw(exact, law, rng, budget), reference_for(law, runs, rng))
+    known, gap = reference_for(law, runs, rng), law.prior.min_length * _GRID
+    if gap and math.isclose(gap, round(gap)) and law.constraint == continuum.MinLength(law.prior.min_length):
+        found = continuum.Estimate(log_normalizer_by_runs(law), _GRID_ERROR)
+        known = replace(known, log_normalizer=found, log_normalizer_at_most=sum(found), normalizer_note="")
+    try:
+        return ExactCost(seconds_of_draw(continuum.Exact(max_trials=_MOST_TRIALS), law, rng, budget), known)
+    except continuum.SamplingError:
+        return ExactCost(continuum.Estimate(math.nan, math.nan), known)
 
 
 def cheapest_within(
@@ -108,7 +138,7 @@ _SAMPLERS: dict[str, Callable[[int], Any]] = {
 
 def _rows_of(name: str, law: continuum.Gibbs, runs: int, has_target: bool = False) -> Iterator[Row]:
     rng = np.random.default_rng(0)
-    exact = reference(law, rng, runs, budget=60 if has_target else 5)
+    exact = reference(law, rng, runs, budget=40 if has_target else 5)
     for kind, build in _SAMPLERS.items():
         found = cheapest_within(law, build, _COUNTS, ACCURACY, exact, runs, rng, _MOST_SECONDS)
         row = Row(f"{name}: {kind}", "an exact draw", theirs=exact.seconds.value)
@@ -127,5 +157,5 @@ def rows() -> Iterator[Row]:
     for m in (8, 16):
         yield from _rows_of(f"least-length, m={m}", least_length_law(m), _FEWER_RUNS)
     yield from _rows_of("least-length, m=32", least_length_law(32), _RUNS, has_target=True)
-    for name in ("tight-budget", "segment-cost"):
+    for name in ("tight-budget", "segment-cost", "least-length(max_shifts=4, length=0.3, eta=30)"):
         yield from _rows_of(name, problem(name).law(), _FEWER_RUNS)

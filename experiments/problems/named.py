@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -147,13 +147,19 @@ def _tight_budget(
     return _Game([loss] * rounds, max_shifts, constraint=continuum.Budget(budget, costs))
 
 
-def _wear_and_switching(cost: float, previous: Ints, actions: Ints, start: Floats, end: Floats) -> Floats:
-    return cost * (10 * (end - start) ** 2 + np.where(previous < 0, 0, np.abs(actions - previous)) / 2)
+@dataclass(frozen=True)
+class WearAndSwitching:
+    """The penalty of ``segment-cost``. It is a class so that it can be pickled and shown."""
+
+    cost: float
+
+    def __call__(self, previous: Ints, actions: Ints, start: Floats, end: Floats) -> Floats:
+        return self.cost * (10 * (end - start) ** 2 + np.where(previous < 0, 0, np.abs(actions - previous)) / 2)
 
 
 def _segment_cost(rounds: int = 50, max_shifts: int = 6, actions: int = 4, cost: float = 1.0, seed: int = 0) -> _Game:
     """A run costs the square of its length, and a change its size: a penalty that the guided filter cannot foresee."""
-    penalty = continuum.SegmentPenalty(partial(_wear_and_switching, checks.real("cost", cost, 0)))
+    penalty = continuum.SegmentPenalty(WearAndSwitching(checks.real("cost", cost, 0)))
     return _Game(_pieces(rounds, max_shifts, actions, 12, seed).losses, max_shifts, constraint=penalty)
 
 

@@ -8,6 +8,7 @@ import pytest
 import continuum
 import experiments
 from experiments import problem
+from experiments.benchmarks import constraints
 from experiments.cli import score
 
 
@@ -114,3 +115,10 @@ def test_a_users_file_is_a_problem(tmp_path, monkeypatch):
     for name, message in (("each", "actions=3"), ("large", r"\[0, 1\]"), ("np", "must be a function")):
         with pytest.raises(ValueError, match=message):
             problem(f"losses.py:{name}")
+
+
+def test_the_benchmarks_normalizer_agrees_with_rejection():
+    law = constraints.least_length_law(4)
+    found = continuum.Exact().sample(law, 20_000, rng=0).diagnostics
+    error = constraints.log_normalizer_by_runs(law) - found["log_normalizer"]
+    assert abs(error) < 4 * found["log_normalizer_error"] < 0.03
