@@ -72,7 +72,7 @@ def _column(table: pd.DataFrame, name: str, header: str | None = None, scale: fl
 def _distance(row: _Row) -> str:
     if row["status"] != "ok":
         return _MISSING
-    return re.sub(r"[≤≥]? ?\d\.\d+", r"$\g<0>$", str(Distance.of(row))).replace("≤", r"\le").replace("≥", r"\ge")
+    return re.sub(r"([≤≥] )?\d\.\d+", r"$\g<0>$", str(Distance.of(row))).replace("≤", r"\le").replace("≥", r"\ge")
 
 
 def _filled(table: pd.DataFrame, *columns: tuple[Any, ...]) -> list[_Column]:

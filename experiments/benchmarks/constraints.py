@@ -32,7 +32,7 @@ _FEWEST_TIMED, _MOST_TIMED = 5, 300
 
 
 class ExactCost(NamedTuple):
-    """The CPU seconds of an exact draw, NaN if it gave up; and what is known of the law: ``known.log_normalizer`` is ln W."""
+    """The CPU seconds of an exact draw, NaN if it gave up; and what is known of the law, such as ln W."""
 
     seconds: continuum.Estimate
     known: Reference
