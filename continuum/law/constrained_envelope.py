@@ -219,7 +219,11 @@ def _tabulate(law: Gibbs, edges: Floats) -> tuple[Table, Inflows]:
     sources = prior_sources(prior)
     source, first_expo = new_row(sources), np.full((rows, n), wide.ZERO)
     first_expo[0] = 0.0  # at task 0 no path has shifted, and the actions are equally likely
-    front = _Front(np.full((rows, n), 1 / n), first_expo, *np.empty((3, n)), *np.empty((2, len(source.share))), source)
+    growth_mant, growth_expo, barred = np.empty((3, n))
+    inflow_mant, inflow_expo = np.empty((2, len(source.share)))
+    front = _Front(
+        np.full((rows, n), 1 / n), first_expo, growth_mant, growth_expo, barred, inflow_mant, inflow_expo, source
+    )
     stride = 1 + CALL_COST // (cell_cost(law) + 4 * rows * len(sources.column))
     for first in range(0, len(edges), stride):
         checkpoint()

@@ -9,6 +9,7 @@ only by entries that lag far behind. So every entry keeps its whole series, on a
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from continuum.law.transitions import Row, Sources, factor_of, new_row, pool, scale_of_product
 from finite.core import lanes, wide
@@ -36,7 +37,7 @@ class Constrained(NamedTuple):
 _WEIGHT, _PAID, _SCALE, _NOTHING = range(4)
 
 
-def constrained(sources: Sources, allowed: Floats, has_costs: bool, most_terms: int) -> Constrained:
+def constrained(sources: Sources, allowed: NDArray[np.bool_], has_costs: bool, most_terms: int) -> Constrained:
     """For ``(P, N)`` allowed actions, and series of at most ``most_terms`` terms."""
     before = new_row(sources)
     barred = np.full((len(allowed), len(before.share)), wide.ZERO)

@@ -112,7 +112,7 @@ class Gibbs:
         return html.table("The ideal law", rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        given = {"constraint": self.constraint, "action_values": self.action_values}
+        given: dict[str, Any] = {"constraint": self.constraint, "action_values": self.action_values}
         keywords = {name: value for name, value in given.items() if value is not None}
         return partial(type(self), **keywords), (self._loss, self.max_shifts, self.eta)
 

@@ -116,7 +116,8 @@ class Draws:
             estimates = None if self.log_normalizers is None else self.log_normalizers[index]
             weights = None if self.weights is None else self.weights[index]
             return Draws(self.shifts[index], self.actions[index], estimates, weights=weights)
-        return StepFunction(self.shifts[index], self.actions[index])
+        shifts, actions = np.array(self.shifts[index], np.float64), np.array(self.actions[index], np.int64)
+        return StepFunction.unchecked(shifts, actions) if actions.ndim == 1 else StepFunction(shifts, actions)
 
     def __iter__(self) -> Iterator[StepFunction]:
         return (self[i] for i in range(len(self)))

@@ -284,10 +284,10 @@ class PiecewiseConstant(Loss):
 
     def __add__(self, other: "Loss | float") -> "PiecewiseConstant":
         self.piecewise()
-        if isinstance(other, numbers.Real):
-            return _built(self._breaks, self._values + checks.real("the number added", other), self.error, self.labels)
         if not isinstance(other, PiecewiseConstant):
-            return NotImplemented
+            if not isinstance(other, numbers.Real):
+                return NotImplemented
+            return _built(self._breaks, self._values + checks.real("the number added", other), self.error, self.labels)
         checked_loss("the loss added", other, self.n_actions)
         count = merging.count_pieces(self._breaks, other._breaks)
         breaks, values = np.empty(count + 1), np.empty((count, self.n_actions))
@@ -346,6 +346,8 @@ def total_loss(losses: Sequence[PiecewiseConstant]) -> PiecewiseConstant:
 
 def any_loss(name: str, loss: Any, n_actions: int | None = None) -> Loss:
     """``loss``, if it is a loss of any kind with this many actions."""
+    if type(loss) is PiecewiseConstant and n_actions in (None, loss.n_actions):  # as in every round, so be quick
+        return loss
     if not isinstance(loss, Loss):
         raise ValueError(
             f"{name} must be a PiecewiseConstant or a FunctionLoss, got {type(loss).__name__}; build one with "

@@ -190,10 +190,10 @@ class RunningLoss(Loss):
         return type(self), (self.parts,)
 
     def __add__(self, loss: Loss | float) -> "RunningLoss":
-        if isinstance(loss, numbers.Real):
-            loss = zero_loss(self.n_actions) + loss
-        if isinstance(loss, Loss) and not loss.is_piecewise:
-            return NotImplemented
+        if not getattr(loss, "is_piecewise", False):
+            if isinstance(loss, Loss):
+                return NotImplemented
+            loss = zero_loss(self.n_actions) + loss if isinstance(loss, numbers.Real) else loss
         carried = checked_loss("the loss added", loss, self.n_actions)
         parts = list(self._parts)
         for depth, capacity in enumerate(CAPACITIES):

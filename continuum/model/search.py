@@ -10,6 +10,7 @@ step function with that loss. If not, branch on where they differ. That ends in 
 work, in a legal step function and a bound on how far from the best it is.
 """
 
+import copy
 import heapq
 import itertools
 import math
@@ -191,7 +192,7 @@ class _Search:
     def split(self, branch: _Branch, paths: list[_Path]) -> list[_Branch]:
         """Two branches that part some of these paths; none if they share their actions and their pieces."""
         ends, actions = np.array([path.ends for path in paths]), np.array([path.actions for path in paths])
-        one, other = (_Branch(*(array.copy() for array in branch)) for _ in range(2))
+        one, other = copy.deepcopy(branch), copy.deepcopy(branch)
         j = int(np.ptp(actions, axis=0).argmax())
         if np.ptp(actions[:, j]):
             is_low = np.arange(self.loss.n_actions) <= (actions[:, j].min() + actions[:, j].max()) // 2

@@ -1,6 +1,6 @@
 """Step functions: the actions of the continuum game."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,13 @@ class StepFunction:
 
     def __init__(self, shifts: ArrayLike, actions: ArrayLike) -> None:
         self._shifts, self._actions = checked_steps(shifts, actions, 1)
+
+    @classmethod
+    def unchecked(cls, shifts: Floats, actions: Ints) -> Self:
+        """The step function that takes over these float64 and int64 arrays as they are."""
+        step = cls.__new__(cls)
+        step._shifts, step._actions = shifts, actions
+        return step
 
     def __repr__(self) -> str:
         return f"StepFunction(shifts={self._shifts.tolist()}, actions={self._actions.tolist()})"

@@ -128,6 +128,13 @@ def floats(name: str, values: ArrayLike, finite: bool = True) -> Floats:
 
 def indices(name: str, values: ArrayLike) -> NDArray[np.int64]:
     """A private int64 copy of action indices."""
+    if (
+        type(values) is np.ndarray
+        and values.dtype == np.int64
+        and values.size
+        and 0 <= values.min() <= values.max() <= 2**53
+    ):
+        return np.array(values, order="C")
     array = floats(name, values)
     bad = (array < 0) | (array > 2**53) | (array != np.floor(array))
     if bad.any():
