@@ -9,6 +9,7 @@ import warnings
 import numpy as np
 
 from continuum.law import Gibbs
+from continuum.law.best import least_loss
 from continuum.model.draws import SamplingError
 from continuum.proposals.extension import Extender
 from continuum.proposals.guided import Guided
@@ -52,8 +53,10 @@ def _reference(law: Gibbs) -> tuple[Floats, Floats]:
 
 def warn_if_behind(name: str, law: Gibbs, least_energy: float, n_independent: float) -> None:
     """Warn if the best of about ``n_independent`` draws from ``law`` would seldom have this much energy."""
-    energies, weights = law.cached(_reference, lambda: _reference(law))
     margin = _MARGIN / np.clip(n_independent, 0.2, 1.0)  # even all the reference draws can beat a single one
+    if least_energy - margin <= law.offset + law.eta * least_loss(law.loss, law.prior):
+        return  # no step function is that much better, so no draws are needed
+    energies, weights = law.cached(_reference, lambda: _reference(law))
     better = weights @ (energies < least_energy - margin)
     if better > max(0.5, 1 - _FALSE_ALARM ** (1 / max(n_independent, 1))):
         warnings.warn(

@@ -211,6 +211,59 @@ def blank_scratch(n_actions: int, m: int) -> Scratch:
     return Scratch(np.empty(n_actions), np.empty(m, np.int64), before)
 
 
+@helper
+def _plain_sweep(
+    land: Landscape, power: float, finest: float, state: np.uint64, path: _Path, weights: Floats
+) -> tuple[np.uint64, int]:
+    accepted, m = 0, len(path.shifts)
+    for j in range(m + 1):
+        state, _ = _redraw(land, power, state, path, j, False, weights)
+        if j < m:
+            state, slid = _slide(land, power, state, path, j, finest)
+            state, relocated = _relocate(land, power, state, path, weights)
+            accepted += int(slid) + int(relocated)
+    return state, accepted
+
+
+@helper
+def _constrained_sweep(
+    land: Landscape,
+    rules: Rules,
+    power: float,
+    finest: float,
+    random_scan: int,
+    state: np.uint64,
+    path: _Path,
+    scratch: Scratch,
+) -> tuple[np.uint64, int]:
+    weights, _, before = scratch
+    accepted, m = 0, len(path.shifts)
+    n_updates = KINDS * (m + 1)
+    log_weight = rules_log_weight(rules, path.shifts, path.actions)
+    _copy(path, before)
+    for update in range(random_scan or n_updates):
+        if random_scan:
+            state, u = uniform(state)
+            update = min(int(u * n_updates), n_updates - 1)
+        j, kind, changed = update // KINDS, update % KINDS, False
+        if kind in (_REDRAW, _REDRAW_RUN):
+            state, changed = _redraw(land, power, state, path, j, kind == _REDRAW_RUN, weights)
+        elif kind == _SLIDE and j < m:
+            state, changed = _slide(land, power, state, path, j, finest)
+        elif kind == _RELOCATE and j < m:
+            state, changed = _relocate(land, power, state, path, weights)
+        if changed:
+            proposed = rules_log_weight(rules, path.shifts, path.actions)
+            state, u = uniform(state)
+            if proposed >= log_weight or u < math.exp(proposed - log_weight):
+                log_weight = proposed
+                accepted += int(kind in (_SLIDE, _RELOCATE))
+                _copy(path, before)
+            else:
+                _copy(before, path)
+    return state, accepted
+
+
 @lean_kernel
 def sweep_rows(
     land: Landscape,
@@ -229,15 +282,14 @@ def sweep_rows(
 ) -> int:
     """Each row gets ``n_sweeps`` sweeps in turn: make those numbered ``first`` to ``stop - 1``.
 
-    A sweep makes every update in order; or ``random_scan`` random ones, if that is not 0, and is then reversible.
+    A sweep makes every update in order. With ``rules`` it may make ``random_scan`` random ones, and is then reversible.
     Unless ``trace`` is empty, write the energy after each sweep there. Return the slides and relocations accepted.
     """
-    weights, pieces, before = scratch
+    weights, pieces, _ = scratch
     state = stream[0]
     m = len(pieces)
     finest = 1 / (power * steepest)  # over a shorter slide, no weight changes by more than a factor of e
-    n_updates = KINDS * (m + 1)
-    accepted, located_row, log_weight = 0, -1, 0.0
+    accepted, located_row = 0, -1
     for number in range(first, stop):
         row = number // n_sweeps
         path = _Path(shifts[row], actions[row], pieces)
@@ -245,31 +297,11 @@ def sweep_rows(
             for j in range(m):
                 pieces[j] = locate(land.breaks, path.shifts[j], 0, len(land.rates) - 1)
             located_row = row
-            if rules is not None:
-                log_weight = rules_log_weight(rules, path.shifts, path.actions)
-                _copy(path, before)
-        for update in range(random_scan or n_updates):
-            if random_scan:
-                state, u = uniform(state)
-                update = min(int(u * n_updates), n_updates - 1)
-            j, kind = update // KINDS, update % KINDS
-            changed = False
-            if kind == _REDRAW or (kind == _REDRAW_RUN and rules is not None):
-                state, changed = _redraw(land, power, state, path, j, kind == _REDRAW_RUN, weights)
-            elif kind == _SLIDE and j < m:
-                state, changed = _slide(land, power, state, path, j, finest)
-            elif kind == _RELOCATE and j < m:
-                state, changed = _relocate(land, power, state, path, weights)
-            if rules is not None and changed:
-                proposed = rules_log_weight(rules, path.shifts, path.actions)
-                state, u = uniform(state)
-                changed = proposed >= log_weight or u < math.exp(proposed - log_weight)
-                if changed:
-                    log_weight = proposed
-                    _copy(path, before)
-                else:
-                    _copy(before, path)
-            accepted += changed and kind in (_SLIDE, _RELOCATE)
+        if rules is None:
+            state, count = _plain_sweep(land, power, finest, state, path, weights)
+        else:
+            state, count = _constrained_sweep(land, rules, power, finest, random_scan, state, path, scratch)
+        accepted += count
         if len(trace) > 0:
             trace[number] = _paths.energy(land, path.shifts, path.actions)
     stream[0] = state

@@ -184,4 +184,4 @@ def climbing(ladder: Sequence[float]) -> Schedule:
 
 
 def equal_log_weights(count: int) -> Floats:
-    return np.full(count, -math.log(count))
+    return np.zeros(count) - math.log(count)

@@ -78,7 +78,7 @@ class Mover:
 
     def __init__(self, law: Gibbs, stream: Seeds, move: MoveFunction | None = None) -> None:
         self._law, self._stream, self._move = law, stream, move
-        self._land = law.landscape
+        self._land, self._compiles = law.landscape, not calls_python(law, move)
         self._rules = None if law.prior.is_plain else law.prior.rules
         self._steepest = law.cached("steepest", law.landscape.height.max)
         self._scratch = blank_scratch(law.n_actions, law.max_shifts)
@@ -108,7 +108,7 @@ class Mover:
         ``trace``, ``(K * n_sweeps,)``, receives eta times the loss after each sweep, less a constant of the law. The
         built-in move charges a whole-path ``Penalty`` times ``penalty_power``.
         """
-        if not calls_python(self._law, self._move):
+        if self._compiles:
             self._accepted += self._compiled(shifts, actions, n_sweeps, power, trace=trace)
             self._tried += 2 * shifts.size * n_sweeps
             return

@@ -9,7 +9,7 @@ too large for one such step is *bridged*: made in several stages, with moves bet
 The method is that of Gilks and Berzuini (2001) and Chopin (2002).
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -81,7 +81,7 @@ def _packed(population: _Population, pilot: _Population | None = None) -> State:
 
 def _unpacked(state: State) -> list[_Population]:
     """The population, and then its pilot if it has one."""
-    if not (isinstance(state, Mapping) and _PILOT + "eta" in state):
+    if not (isinstance(state, dict) and _PILOT + "eta" in state):
         return [unpacked(_Population, state)]
     own = {name: value for name, value in state.items() if not name.startswith(_PILOT)}
     pilot = {name.removeprefix(_PILOT): value for name, value in state.items() if name not in own}

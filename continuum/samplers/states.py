@@ -1,6 +1,7 @@
 """The state of a living sampler: what it may hold, and how it is copied and stored."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import KeysView, Mapping
 from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
@@ -45,14 +46,20 @@ def copied(state: State) -> State:
     return {name: value.copy() if isinstance(value, np.ndarray) else value for name, value in state.items()}
 
 
+@functools.cache
+def _entries(kind: Any) -> tuple[KeysView[str], set[str]]:
+    """The names of a dataclass's fields, and of those with no default."""
+    defaults = {field.name: field.default for field in fields(kind)}
+    return defaults.keys(), {name for name, default in defaults.items() if default is MISSING}
+
+
 def unpacked(kind: type[T], state: Any) -> T:
     """The entries of ``state`` as the fields of the dataclass ``kind``. Another sampler's state is refused.
 
     A field with a default may be absent, as it is from a state that was saved before the field was added.
     """
-    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
-    needed = {field.name for field in fields(kind) if field.default is MISSING}  # type: ignore[arg-type]
-    if not isinstance(state, Mapping) or not needed <= state.keys() <= set(names):
+    names, needed = _entries(kind)  # type: ignore[arg-type]
+    if not isinstance(state, Mapping) or not needed <= state.keys() <= names:
         found = f"the entries {', '.join(map(str, state))}" if isinstance(state, Mapping) else type(state).__name__
         raise ValueError(
             f"state must be what this sampler's init or advance returned, with the entries {', '.join(names)}; "

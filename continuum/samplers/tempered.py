@@ -190,16 +190,16 @@ class Tempered:
 
     def _run(self, law: Gibbs, stream: Seeds, ladder: Sequence[float] | None) -> _Run:
         particles, dead_runs = self._start(law, stream)
-        anneals_penalty = law.prior.has_whole_penalty and self.move is None
+        land, anneals_penalty = law.landscape, law.prior.has_whole_penalty and self.move is None
 
         def costs() -> Floats:
-            energies = _paths.energies(law.landscape, particles.shifts, particles.actions)
+            energies = _paths.energies(land, particles.shifts, particles.actions)
             if anneals_penalty:
                 energies -= law.prior.log_whole_penalty(Draws.unchecked(particles.shifts, particles.actions, None))
             return energies
 
         def adapt(weights: Floats, current: Floats, power: float) -> float:
-            widest = np.ptp(current) if anneals_penalty else law.landscape.mass[-1]
+            widest = np.ptp(current) if anneals_penalty else land.mass[-1]
             least_step = 1e-9 / max(float(widest), 1e-9)  # it changes no weight noticeably
             return bisected_power(weights, current, power, self.ess_target, least_step)
 
