@@ -169,12 +169,13 @@ def run_compiled(
     segment_cost = n_particles * (200 + 15 * n)
     step = _paths.items_per_call(segment_cost)
 
+    def blank_generation() -> _Generation:
+        return _Generation(prior.start(n_particles), np.zeros(n_particles, np.int64), *np.empty((3, n_particles, n)))
+
     def work(part: slice) -> None:
-        pair = tuple(
-            _Generation(prior.start(n_particles), np.zeros(n_particles, np.int64), *np.empty((3, n_particles, n)))
-            for _ in range(2)
-        )
-        scratch = _Scratch(*np.empty((5, n_particles)), np.empty(n))
+        pair = blank_generation(), blank_generation()
+        start, log_constraint, height_m, height_e, log_weights = np.empty((5, n_particles))
+        scratch = _Scratch(start, log_constraint, height_m, height_e, log_weights, np.empty(n))
         for run in range(count)[part]:
             pair[0].progress[0], pair[0].cell[0] = prior.start(1)[0], 0
             for first in range(0, generations, step):

@@ -149,7 +149,8 @@ class Mover:
         while True:
             checkpoint()
             moved = apply_move(move, law, Draws.unchecked(shifts, actions, None), rng)
-            yield self._keep(shifts, actions, moved, _changed_rows(shifts, actions, moved))
+            self._keep(shifts, actions, moved, _changed_rows(shifts, actions, moved))
+            yield
 
     def _penalised_sweeps(
         self, shifts: Floats, actions: Ints, power: float, penalty_power: float, rng: np.random.Generator

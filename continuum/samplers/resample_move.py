@@ -88,6 +88,10 @@ def _unpacked(state: State) -> list[_Population]:
     return [unpacked(_Population, own), unpacked(_Population, pilot)]
 
 
+def _halving(weights: Floats, costs: Floats, power: float) -> float:
+    return halved_power(weights, costs, power, _STAGE_ESS)
+
+
 def _losses(population: _Population, loss: PiecewiseConstant, law: Gibbs) -> Floats:
     """``(K,)``: each particle's ``loss``. Its view for kernels is kept on ``law``, which replays of a game share."""
     unit = law.cached(("at rate 1", loss), lambda: law.replace(loss=loss, eta=1.0))
@@ -220,10 +224,9 @@ class ResampleMove:
                 raise ValueError(f"state must hold n_particles={self.n_particles} particles, got {len(each.shifts)}")
         if bool(pilots) != (self.ladder == "pilot"):
             raise ValueError(f"state must come from a ResampleMove with ladder={self.ladder!r}")
+        plan = _Plan(self.ladder, move_at_once=False) if isinstance(self.ladder, tuple) else None
         if pilots:
             plan = self._round(pilots[0], law, loss, None, random)
-        else:
-            plan = None if self.ladder is None else _Plan(self.ladder, move_at_once=False)
         self._round(population, law, loss, plan, random)
         population.rounds += 1
         if not population.rounds_unmoved and check_is_due(population.rounds, population.last_checked):
@@ -298,7 +301,7 @@ class ResampleMove:
                 raise ValueError(f"eta={law.eta!r} times the loss is more than float64 holds; scale one of them down")
             return rise
 
-        schedule: Schedule = climbing(ladder) if ladder else lambda *stage: halved_power(*stage, _STAGE_ESS)
+        schedule: Schedule = climbing(ladder) if ladder else _halving
         shares = []
         for share in population.anneal(costs, schedule, len(ladder or ()) or self.max_stages):
             shares.append(share)

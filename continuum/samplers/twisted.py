@@ -64,7 +64,7 @@ def _fit(n_actions: int, start: Array, progress: Progress, actions: Array, log_v
     for table, cell in list(zip([*twist.by_feature, twist.by_action], cells)) * _PASSES:
         predicted /= table.flat[cell]
         seen, expected = (np.bincount(cell, amounts, table.size) for amounts in (values, predicted))
-        table.flat = (seen + _PRIOR_COUNT) / (expected + _PRIOR_COUNT)
+        table.flat[:] = (seen + _PRIOR_COUNT) / (expected + _PRIOR_COUNT)
         predicted *= table.flat[cell]
     return twist
 
@@ -173,7 +173,7 @@ class Twisted:
         Returns:
             The trained proposal.
         """
-        learnt = _Learnt(self.proposal, {})
+        learnt: Any = _Learnt(self.proposal, {})
         for _ in range(self.n_pilots):
             with warnings.catch_warnings(action="ignore", category=DegeneracyWarning):  # which training is to cure
                 run = SMC(learnt, self.n_particles, ess_threshold=1).population(law, rng)

@@ -14,6 +14,7 @@ from experiments.benchmarks import (
     regrets,
     scaling,
     tables,
+    twisting,
     workloads,
 )
 from experiments.benchmarks.timing import Row, hardware
@@ -32,6 +33,7 @@ SECTIONS: dict[str, Callable[[], Iterable[Row]]] = {
     "continuum-regrets": continuum_regrets.rows,
     "constraints": constraints.rows,
     "functions": functions.rows,
+    "twisting": twisting.rows,
     "batches": batches.rows,
     "threads": scaling.threads,
     "workloads": workloads.rows,

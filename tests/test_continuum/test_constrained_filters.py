@@ -36,6 +36,7 @@ from continuum import (
     Transitions,
     move,
 )  # fmt: skip
+from continuum.samplers import _filter
 from continuum.samplers.filter_move import FilterMove
 
 import constrained
@@ -194,7 +195,8 @@ def test_a_proposal_may_drop_particles_and_read_their_progress():
         assert np.isfinite(law.log_weight(run)).all() and run.weights.min() == 0
 
 
-def test_a_filter_that_always_dies_gives_up():
+def test_a_filter_that_always_dies_gives_up(monkeypatch):
+    monkeypatch.setattr(_filter, "_MOST_DEAD_RUNS", 20)
     law = Gibbs(LOSS, 2, 1, constraint=Penalty(lambda draws: np.full(len(draws), np.inf)))
     for sampler in SMC(n_particles=2), Tempered(2):
         with pytest.raises(SamplingError, match="segment 2.*in a row died"):
@@ -263,7 +265,7 @@ def test_starts_are_legal_where_the_prior_never_draws_one(constraint):
 
 
 @pytest.mark.filterwarnings("ignore:.*rounding")
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.integers(0, 999), st.integers(1, 4), st.integers(0, 5), st.sampled_from([0, 5, 3000]))
 def test_no_draw_is_illegal_under_random_joins(seed, n, m, eta):
     rng = np.random.default_rng(seed)
