@@ -151,10 +151,10 @@ class LossTable:
         if n_rounds * n_tasks <= _MOSTLY_EMPTY_LIMIT or self.n_entries >= 2 * n_tasks or n_rounds == 1:
             return
         how_many = "no task recurs" if self.n_entries <= n_tasks else "hardly any task recurs"
-        mend = "Group the times, as with --slot 1h" if self.observed else "Check the round and task columns"
+        remedy = "Group the times, as with --slot 1h" if self.observed else "Check the round and task columns"
         raise TableError(
             f"{how_many}: {n_rounds:,} rounds have {n_tasks:,} different tasks, so a finite forecaster can learn "
-            f"nothing. {mend}, or play on the continuum with ctasks compare"
+            f"nothing. {remedy}, or play on the continuum with ctasks compare"
         )
 
     def with_actions(self, order: Sequence[int] | Ints) -> "LossTable":
@@ -176,7 +176,7 @@ class LossTable:
             self,
             _values=change(self._values),
             _unscaled=None if self._unscaled is None else change(self._unscaled),
-            log=self.log and self.log.with_forecasts(change(self.log.rows.forecasts)),
+            log=self.log and self.log._replace(rows=self.log.rows._replace(forecasts=change(self.log.rows.forecasts))),
         )
 
     def with_absent_action(self, label: str) -> "LossTable":

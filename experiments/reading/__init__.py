@@ -18,7 +18,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from experiments.reading._scaling import given_scale
+from experiments.reading._context import given_scale
 from experiments.reading.losses import read_losses
 from experiments.reading.observations import losses_from
 from experiments.table import LossTable, TableError

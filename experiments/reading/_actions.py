@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.reading import _cells, _numbers
-from experiments.reading._cells import Mask
-from experiments.reading._context import Context, listed, quoted
+from experiments.reading._context import Context, Mask, listed, quoted
 from experiments.reading._rows import Rows, key
 from experiments.table import LossTable, TableError
 from finite.core.jit import Floats, Ints

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _cells, _scaling
-from experiments.reading._choices import Choices, scaled
+from experiments.reading import _cells, _outliers, _scaling
 from experiments.reading._context import Context, quoted
 from experiments.reading._entries import say_absent
 from experiments.table import Keys, LossTable, TableError
 from finite.core import checks
 
 
-def from_array(source: Any, choices: Choices, context: Context) -> LossTable:
+def from_array(source: Any, context: Context) -> LossTable:
     try:
         given = np.asarray(source)
     except ValueError:
@@ -34,7 +33,8 @@ def from_array(source: Any, choices: Choices, context: Context) -> LossTable:
         return f"round {row // n_tasks}, task {row % n_tasks}"
 
     absent = np.isnan(values).all(axis=1)
-    losses: _scaling.Scaled = scaled(values, choices, where, context, given.dtype == np.float32)
+    losses = _scaling.scaled(values, where, context, single_precision=given.dtype == np.float32)
+    _outliers.check_losses(values, where, context)
     if (partial := np.isnan(values).any(axis=1) & ~absent).any():
         raise TableError(f"{where(int(partial.argmax()))}: only some actions' losses are NaN; give all of them or none")
     if absent.any():
@@ -89,7 +89,7 @@ def _names(labels: pd.Index) -> list[Any]:
     return [_cells.text_of(label) for label in (labels.to_numpy() if labels.dtype.kind == "f" else labels)]
 
 
-def from_frames(frames: Any, choices: Choices, context: Context) -> LossTable:
+def from_frames(frames: Any, context: Context) -> LossTable:
     """A frame's index is the tasks and its columns the actions. Later rounds are aligned to the first by label."""
     for t, frame in enumerate(frames):
         if not isinstance(frame, pd.DataFrame):
@@ -99,7 +99,7 @@ def from_frames(frames: Any, choices: Choices, context: Context) -> LossTable:
     for t, frame in enumerate(frames):
         rows, columns = _positions(frame.index, tasks, "tasks", t), _positions(frame.columns, actions, "actions", t)
         rounds.append(frame.to_numpy()[np.ix_(rows, columns)])
-    table = from_array(rounds, choices, context)
+    table = from_array(rounds, context)
     task_names, action_names = _names(tasks), _names(actions)
     return dataclasses.replace(
         table,

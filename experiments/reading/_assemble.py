@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _actions, _axes, _body, _entries, _places, _scaling
+from experiments.reading import _actions, _axes, _body, _entries, _outliers, _places, _scaling
 from experiments.reading._axes import Axes
 from experiments.reading._body import Body
-from experiments.reading._choices import Choices, scaled
 from experiments.reading._context import Context
 from experiments.reading._rows import Rows
 from experiments.table import Keys, LossTable
@@ -14,9 +13,7 @@ from finite.core import checks
 from finite.core.jit import Floats
 
 
-def _table(
-    body: Body, axes: Axes, spans: _places.Spans | None, losses: _scaling.Scaled, choices: Choices, context: Context
-) -> LossTable:
+def _table(body: Body, axes: Axes, spans: _places.Spans | None, losses: _scaling.Scaled, context: Context) -> LossTable:
     rounds, tasks, actions = axes
     n_rows, n_actions = len(body.values), len(actions.texts)
     entry, keys = pd.factorize(axes.entry_keys(), sort=True)
@@ -32,7 +29,7 @@ def _table(
     present = ~np.isnan(values[:, 0])
 
     if spans is None:
-        edges = _places.edges_of(tasks, choices.equal_widths, context)
+        edges = _places.edges_of(tasks, context)
         start, end, ticks = edges[task], edges[task + 1], dict(zip(edges.tolist(), tasks.texts))
         order = np.arange(len(keys))
     else:
@@ -64,21 +61,22 @@ def _table(
     )
 
 
-def from_rows(rows: Rows, choices: Choices, context: Context) -> LossTable:
-    body = _body.of_rows(rows, choices, context)
+def from_rows(rows: Rows, context: Context) -> LossTable:
+    body = _body.of_rows(rows, context)
     rounds = _axes.meaning_of("round", body.columns["round"], body, context)
-    spans = _axes.spans_of(body, rounds, choices, context)
+    spans = _axes.spans_of(body, rounds, context)
     axes = _axes.merged(body, rounds, spans, context)
-    if choices.duplicates is None:
-        _entries.check_no_repeats(body, axes)
+    values = _entries.without_repeats(body, axes, context)
     _entries.check_complete(body, axes)
-    values = body.values if choices.duplicates is None else _entries.combined(body, axes, choices.duplicates, context)
 
     def where_loss(row: int, column: int) -> str:
         return f"{body.where(row)}, under {body.names[column]!r}" if body.wide else body.where(row)
 
-    other_mend = ", or leave the column out of --action-columns" if rows.layout.guessed else ""
-    losses = scaled(values, choices, where_loss, context, body.single_precision, other_mend)
+    other_remedy = ", or leave the column out of --action-columns" if rows.layout.guessed else ""
+    losses = _scaling.scaled(
+        values, where_loss, context, single_precision=body.single_precision, other_remedy=other_remedy
+    )
+    _outliers.check_losses(values, where_loss, context)
     if rows.layout.guessed:
         _actions.say_unlike_losses(body.names, body.values, axes.rounds.codes, axes.tasks.codes, context)
-    return _table(body, _axes.arranged(body, axes, spans, choices, context), spans, losses, choices, context)
+    return _table(body, _axes.arranged(body, axes, spans, context), spans, losses, context)

@@ -8,8 +8,7 @@ import pandas as pd
 from experiments.reading import _labels, _order, _places, _repeats, _within_round
 from experiments.reading._body import Body
 from experiments.reading._cells import Column
-from experiments.reading._choices import Choices
-from experiments.reading._context import Context
+from experiments.reading._context import Context, Stated
 from experiments.reading._labels import Labels, Meaning
 from experiments.table import TableError
 from finite.core.jit import Ints
@@ -67,20 +66,19 @@ def _within_rounds(
     return converted
 
 
-def spans_of(body: Body, rounds: Meaning, choices: Choices, context: Context) -> _places.Spans | None:
+def spans_of(body: Body, rounds: Meaning, context: Context) -> _places.Spans | None:
     if "start" not in body.columns:
         return None
-    if choices.equal_widths:
+    if context.equal_widths:
         raise TableError("the start and end columns give each task its width; leave out --equal-widths")
-    stated = choices.orders.get("task")
-    if isinstance(stated, list) and "task" not in body.columns:
+    if isinstance(context.orders["task"], list) and "task" not in body.columns:
         raise TableError("spans follow their starts, so --task-order can only be file or sorted")
     start, end = body.columns["start"], body.columns["end"]
     both = Column(
         np.append(start.codes, end.codes + len(start.texts)), start.texts + end.texts, start.typed or end.typed
     )
     codes, meaning = _within_rounds(both, meaning_of("span", both, body, context), body, rounds, context)
-    return _places.spans(codes, meaning, body.columns["round"].codes, stated, context, body.where)
+    return _places.spans(codes, meaning, body.columns["round"].codes, context, body.where)
 
 
 def merged(body: Body, rounds: Meaning, spans: _places.Spans | None, context: Context) -> Axes:
@@ -115,10 +113,10 @@ def merged(body: Body, rounds: Meaning, spans: _places.Spans | None, context: Co
     return axes
 
 
-def arranged(body: Body, axes: Axes, spans: _places.Spans | None, choices: Choices, context: Context) -> Axes:
-    def stated(role: str) -> _order.Stated | None:
+def arranged(body: Body, axes: Axes, spans: _places.Spans | None, context: Context) -> Axes:
+    def stated(role: str) -> Stated | None:
         column = body.columns.get(role)
-        return choices.orders.get(role) or (column.order if column else None)
+        return context.orders[role] or (column.order if column else None)
 
     rounds, tasks, actions = axes
     rounds_are_blocks = np.count_nonzero(np.diff(rounds.codes)) == len(rounds.texts) - 1

@@ -4,34 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.reading import _actions, _cells, _selecting
+from experiments.reading import _actions, _cells
 from experiments.reading._cells import Column
-from experiments.reading._choices import Choices
-from experiments.reading._context import Context, Where
+from experiments.reading._context import Context
 from experiments.reading._rows import Rows
 from experiments.table import TableError
 from finite.core.jit import Floats
 
 
 class Body(NamedTuple):
-    """The rows that hold something."""
-
     columns: dict[str, Column]  # by role. A wide table's "action" has a code for each column of ``values``
     values: Floats  # (rows, 1) for a long table, and (rows, actions) for a wide one; NaN where missing
     names: list[str]  # of the columns of ``values``
-    where: Where
     wide: bool
     single_precision: bool
-    others: _selecting.Others
+    rows: Rows
+
+    def where(self, row: int) -> str:
+        return self.rows.where(row)
 
 
-def of_rows(rows: Rows, choices: Choices, context: Context) -> Body:
+def of_rows(rows: Rows, context: Context) -> Body:
     """Without blank rows and repeated headers."""
     columns = {role: _cells.column(rows.frame[i]) for role, i in rows.layout.labels.items()}
     repeated = _cells.repeated_headers(rows, columns)
     _cells.check_unnamed_columns(rows)
     positions = _actions.loss_columns(rows, repeated, context)
-    values = _cells.numbers_of(rows, positions, repeated, context, any_size=bool(choices.rescale or choices.scale))
+    values = _cells.numbers_of(rows, positions, repeated, context)
     empty = {role: column.codes < 0 for role, column in columns.items()}
     blank = np.all(list(empty.values()), axis=0) & np.isnan(values).all(axis=1)
     kept = np.flatnonzero(~repeated & ~blank)
@@ -48,5 +47,4 @@ def of_rows(rows: Rows, choices: Choices, context: Context) -> Body:
     if wide:
         columns["action"] = Column(np.arange(len(names)), names, order=rows.column_order)
     single_precision = any(str(rows.frame[i].dtype).lower() == "float32" for i in positions)
-    others = _selecting.others_of(rows, kept)
-    return Body(columns, values[kept], names, lambda i: rows.where(int(kept[i])), wide, single_precision, others)
+    return Body(columns, values[kept], names, wide, single_precision, rows.take(kept))

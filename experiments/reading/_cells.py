@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from experiments.reading import _numbers
-from experiments.reading._context import Context
+from experiments.reading._context import Context, Mask
 from experiments.reading._rows import Rows, key
 from experiments.table import TableError
 from finite.core.decimals import widen
 from finite.core.jit import Floats, Ints
 
-Mask = np.ndarray  # True or False for each row
 _FLAGS = {"true", "false", "yes", "no"}
 _SHOWN = 10_000  # distinct cells of a column that may show the decimal mark
 
@@ -155,7 +154,7 @@ def _check_one_currency(rows: Rows, columns: list[_Written], context: Context) -
     context.settle("currency", first_sign or None, "the currency", "convert it")
 
 
-def _mend_for_text(rows: Rows, position: int) -> str:
+def _remedy_for_text(rows: Rows, position: int) -> str:
     """What to do about a column that holds no number at all."""
     if not rows.layout.guessed:
         return "nor is any other cell of that column; name a column of numbers"
@@ -192,19 +191,16 @@ def _parsed(rows: Rows, written: _Written, ignored: Mask, mark: str | None) -> F
         fault = f"{written.place(rows, not_numbers[0])} is not a number"
         if str(not_numbers[0]).startswith("="):
             raise TableError(f"{fault}, but a formula with no value; open the file in a spreadsheet, and save it")
-        mend = f"if it stands for a missing value, pass --missing={shlex.quote(_numbers.tidy(not_numbers[0]))}"
+        remedy = f"if it stands for a missing value, pass --missing={shlex.quote(_numbers.tidy(not_numbers[0]))}"
         if np.isnan(values).all():
-            mend = f"; or, {mend}" if len(not_numbers) == 1 else ""
-            raise TableError(f"{fault}, {_mend_for_text(rows, written.position)}{mend}")
-        raise TableError(f"{fault}; correct it, or {mend}")
+            remedy = f"; or, {remedy}" if len(not_numbers) == 1 else ""
+            raise TableError(f"{fault}, {_remedy_for_text(rows, written.position)}{remedy}")
+        raise TableError(f"{fault}; correct it, or {remedy}")
     return values[written.codes]
 
 
-def numbers_of(rows: Rows, positions: list[int], ignored: Mask, context: Context, any_size: bool) -> Floats:
-    """``(rows, len(positions))``, with NaN where a value is missing. Rows marked in ``ignored`` may hold anything.
-
-    ``any_size`` says that the numbers need not lie in [0, 1], so that 1.000 might be a thousand.
-    """
+def numbers_of(rows: Rows, positions: list[int], ignored: Mask, context: Context) -> Floats:
+    """``(rows, len(positions))``, with NaN where a value is missing. Rows marked in ``ignored`` may hold anything."""
     written = {}
     for position in positions:
         if rows.frame[position].dtype.kind not in "biuf":
@@ -213,7 +209,7 @@ def numbers_of(rows: Rows, positions: list[int], ignored: Mask, context: Context
     columns = list(written.values())
     marked = ([text for text in one.texts if "." in text or "," in text][:_SHOWN] for one in columns)
     context.settle_mark(_numbers.decimal_mark(text for texts in marked for text in texts))
-    if context.mark is None and any_size:
+    if context.mark is None and (context.rescale or context.scale):  # or 1.000 could not be a thousand
         _check_thousands_points(rows, columns, context)
     _check_one_currency(rows, columns, context)
     values = np.empty((len(rows.frame), len(positions)))

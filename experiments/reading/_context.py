@@ -2,8 +2,11 @@
 
 import copy
 import csv
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
+
+import numpy as np
 
 from experiments.reading._numbers import Codes, as_meant, tidy
 from experiments.reading.decisions import Decisions
@@ -11,22 +14,22 @@ from experiments.table import TableError
 
 #: Names the place of a row or a label, given its number: "line 7".
 Where = Callable[[int], str]
-DATE_ORDERS = ("day-first", "month-first", "year-first")
+#: Likewise of a cell, given its row and its column.
+WhereCell = Callable[[int, int], str]
+#: An order that the user stated: "file", "sorted", or the labels themselves, first to last.
+Stated = str | list[str]
+Range = tuple[float, float]
+Mask = np.ndarray  # of booleans
 
 
 class Context:
     """``earlier`` is what earlier files and the user's options settled. ``decisions`` adds what this file shows."""
 
-    def __init__(
-        self,
-        earlier: Decisions | None,
-        dates: str | None,
-        decimal: str | None,
-        encoding: str | None,
-        sheet: str | int | None,
-        missing: Any,
-    ) -> None:
-        check_choice("dates", dates, DATE_ORDERS)
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        """``options`` are the keywords of ``read_losses`` or of ``losses_from``."""
+        earlier, dates, decimal, missing = (options[name] for name in ("decisions", "dates", "decimal", "missing"))
+        check_choice("dates", dates, ("day-first", "month-first", "year-first"))
+        check_choice("duplicates", options["duplicates"], ("mean", "sum", "first", "last"))
         if decimal not in (None, ".", ","):
             raise TableError(f'decimal must be "." or ",", got {decimal!r}')
         if earlier is not None and not isinstance(earlier, Decisions):
@@ -35,7 +38,11 @@ class Context:
         self.earlier.dates, self.earlier.decimal = dates or self.earlier.dates, decimal or self.earlier.decimal
         self.decisions = copy.deepcopy(self.earlier)
         self.decimal_is_stated = decimal is not None
-        self.encoding, self.sheet = encoding, sheet
+        self.encoding, self.sheet, self.duplicates = options["encoding"], options["sheet"], options["duplicates"]
+        self.scale = given_scale(options["scale"])
+        self.rescale = options.get("rescale", True)  # losses made from observations always are
+        self.equal_widths = options.get("equal_widths", False)
+        self.orders = {role: _order(role, options.get(f"{role}_order")) for role in ("round", "task", "action")}
         self.missing = Codes.of([] if missing is None else listed("missing", missing))
         self.notices: list[str] = []
         #: Whether the rounds' dates could be day first or month first, and have the same order either way.
@@ -46,14 +53,14 @@ class Context:
         """The decimal mark, as far as it is known."""
         return self.decisions.decimal
 
-    def settle(self, name: str, shown: Any, what: str, mend: str = "write it as they did") -> Any:
+    def settle(self, name: str, shown: Any, what: str, remedy: str = "write it as they did") -> Any:
         """The decision of that name, given what this file has ``shown`` of it, if anything.
 
         A file that shows the opposite of an earlier one is refused. ``what`` names the matter in that error.
         """
         earlier = getattr(self.earlier, name)
         if shown is not None and earlier is not None and shown != earlier:
-            raise TableError(f"{what} is {shown!r} here, but was {earlier!r} in the earlier rows; {mend}")
+            raise TableError(f"{what} is {shown!r} here, but was {earlier!r} in the earlier rows; {remedy}")
         if getattr(self.decisions, name) is None:
             setattr(self.decisions, name, shown)
         return getattr(self.decisions, name)
@@ -81,6 +88,28 @@ def listed(name: str, given: Any) -> list[str]:
     if not entries:
         raise TableError(f"{name} is empty; list its entries with commas between them")
     return entries
+
+
+def given_scale(scale: Any) -> Range | None:
+    """The option ``scale``: the loss that counts as 1, or those that count as 0 and 1."""
+    if scale is None:
+        return None
+    try:
+        numbers = [float(entry) for entry in listed("scale", scale)]
+        low, high = numbers if len(numbers) > 1 else (0.0, numbers[0])
+    except ValueError:
+        low = high = math.nan
+    if not (math.isfinite(low) and math.isfinite(high) and low < high):
+        raise TableError(
+            f"scale must be a largest loss such as 500, or a least and a largest such as -20,500, got {scale!r}"
+        )
+    return low, high
+
+
+def _order(role: str, given: Any) -> Stated | None:
+    if given is None or (isinstance(given, str) and given in ("file", "sorted")):
+        return given
+    return listed(f"{role}_order", given)
 
 
 def quoted(texts: Iterable[Any], most: int = 12) -> str:

@@ -18,8 +18,15 @@ from finite.core.warned import collected_warnings
 HOUR, DAY = 3600, 86400  # seconds
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _DRIFT = 0.05  # seconds
-_DURATION = re.compile(r"(\d*\.?\d*) ?(s|sec|second|m|min|minute|h|hr|hour|d|day)s?")
-_UNITS = {"d": DAY, "h": HOUR, "min": 60, "s": 1}
+_TIME_UNITS = {
+    "ms": 1,
+    "s sec secs second seconds": 1000,
+    "m min mins minute minutes": 60_000,
+    "h hr hrs hour hours": 3_600_000,
+    "d day days": 86_400_000,
+    "wk week weeks": 604_800_000,
+}
+MILLISECONDS = {name: size for names, size in _TIME_UNITS.items() for name in names.split()}
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d{1,2})(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|h)?", re.I)
 _TIME_IN_STAMP = re.compile(
     r"(?:(?:,? (?:at )?|[Tt_])"
@@ -72,15 +79,15 @@ def clock_text(seconds: float, with_seconds: bool = False) -> str:
 
 def duration(text: str) -> float | None:
     """Seconds, from 15min or 1 hour; None for any other text."""
-    found = _DURATION.fullmatch(text.strip().lower())
-    if not found:
+    found = re.fullmatch(r"(\d*\.?\d*) ?([a-z]+)", text.strip().lower())
+    if not found or found[2] not in MILLISECONDS:
         return None
-    return float(found[1].rstrip(".") or 1) * next(size for unit, size in _UNITS.items() if unit[0] == found[2][0])
+    return float(found[1].rstrip(".") or 1) * MILLISECONDS[found[2]] / 1000
 
 
 def duration_text(seconds: float) -> str:
-    unit = next((unit for unit, size in _UNITS.items() if seconds % size == 0), "s")
-    return f"{seconds / _UNITS[unit]:g}{unit}"
+    unit = next((unit for unit in ("d", "h", "min") if 1000 * seconds % MILLISECONDS[unit] == 0), "s")
+    return f"{1000 * seconds / MILLISECONDS[unit]:g}{unit}"
 
 
 def without_drift(seconds: Floats) -> Floats:
@@ -123,12 +130,8 @@ def _respelt(text: str, order: str) -> str:
     found = _YEAR_LAST.fullmatch(text)
     if not found:
         return text if _YEAR_FIRST.fullmatch(text) or _MONTH_NAME.fullmatch(text) else "?"
-    if order == "day-first":
-        day, month, year = found[1], found[3], found[4]
-    elif order == "month-first":
-        month, day, year = found[1], found[3], found[4]
-    else:
-        year, month, day = found[1], found[3], found[4]
+    groups = {"day-first": (4, 3, 1), "month-first": (4, 1, 3), "year-first": (1, 3, 4)}
+    year, month, day = found.group(*groups[order])
     if len(year) == 1 or len(day) > 2 or not 1 <= int(month) <= 12:
         return "?"
     year = year if len(year) == 4 else str(_short_dates.full_year(int(year)))

@@ -14,12 +14,19 @@ from experiments.table import TableError
 from finite.core.jit import Floats, Ints
 
 
-def check_no_repeats(body: Body, axes: Axes) -> None:
+def without_repeats(body: Body, axes: Axes, context: Context) -> Floats:
+    """The body's values, with rows that repeat each other combined as the user asks, or else refused."""
     keys = axes.row_keys(body.wide)
     repeats = _repeats.find(keys)
     if repeats is None:
-        return
-    i, pick_one = repeats.row, _selecting.suggestion(keys, np.arange(len(keys)), body.others)
+        return body.values
+    if way := context.duplicates:
+        context.notices.append(
+            f"Where rows repeat a round and task, their losses were {_repeats.COMBINED[way]}: {repeats.n_rows:,} in "
+            f"all, first on {body.where(repeats.row)}."
+        )
+        return _repeats.combined(keys, body.values, way)
+    i, pick_one = repeats.row, _selecting.suggestion(keys, body.rows)
     duplicate = f"{body.where(i)} is a duplicate of {body.where(repeats.original)}"
     if not body.columns.keys() & {"task", "start"}:
         candidates = f" (among {quoted(body.names)})" if body.wide else ""
@@ -28,7 +35,7 @@ def check_no_repeats(body: Body, axes: Axes) -> None:
             f"or {pick_one}combine a round's rows with --duplicates mean"
         )
     action = "" if body.wide else f", action {axes.actions.texts[axes.actions.codes[i]]!r}"
-    raise TableError(f"{duplicate}: {axes.describe(axes.entry_keys()[i])}{action}; {pick_one}{_repeats.MEND}")
+    raise TableError(f"{duplicate}: {axes.describe(axes.entry_keys()[i])}{action}; {pick_one}{_repeats.REMEDY}")
 
 
 def check_complete(body: Body, axes: Axes) -> None:
@@ -55,18 +62,6 @@ def check_complete(body: Body, axes: Axes) -> None:
         f"{body.where(row)}: {axes.describe(keys[row])} is missing the loss of action {actions.texts[action]!r}{seen}; "
         "give a loss for every action, or for none"
     )
-
-
-def combined(body: Body, axes: Axes, way: str, context: Context) -> Floats:
-    keys = axes.row_keys(body.wide)
-    repeats = _repeats.find(keys)
-    if repeats is None:
-        return body.values
-    context.notices.append(
-        f"Where rows repeat a round and task, their losses were {_repeats.described(way)}: {repeats.n_rows:,} in all, "
-        f"first on {body.where(repeats.row)}."
-    )
-    return _repeats.combined(keys, body.values, way)
 
 
 def say_absent(count: int, example: str, context: Context) -> None:

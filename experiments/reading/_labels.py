@@ -73,48 +73,41 @@ def _as_counters(role: str, texts: list[str], context: Context) -> Meaning | Non
     return found
 
 
-def _as_numbers(column: Column, context: Context, where: Where) -> list[str | None]:
+def _as_numbers(column: Column, context: Context) -> list[str | None]:
     """Each label as Python writes that number, or None."""
     texts = column.texts
     if all(text.isascii() and text.isdigit() for text in texts):
         return list(texts)
     mark = "." if column.typed else context.mark
-    try:
-        numbers = [_numbers.plain(text, mark) for text in texts]
-    except _numbers.Ambiguous as error:
-        raise _in_doubt(str(error), texts, where) from None
+    numbers = [_numbers.plain(text, mark) for text in texts]
     if mark is None and None not in numbers and _numbers.decimal_mark(texts) is None:
         doubtful = _numbers.thousands_point(texts)
         if doubtful and any(len(text) >= 3 for text in _numbers.whole_numbers(texts)):
-            raise _in_doubt(doubtful, texts, where)
+            raise _numbers.Ambiguous(doubtful)
     return [f"{float(n):.15g}" if n and _PADDED_FLOAT.fullmatch(n) else n for n in numbers]
-
-
-def _in_doubt(text: str, texts: list[str], where: Where) -> TableError:
-    place = where(next(i for i, label in enumerate(texts) if text in label))
-    sign = "comma" if "," in text else "point"
-    return TableError(
-        f"{place}: the {sign} in {text!r} could mark decimals or thousands; pass --decimal , or --decimal ."
-    )
 
 
 def meaning(role: str, column: Column, context: Context, where: Where) -> Meaning:
     """Interpret a column's distinct labels. ``where(i)`` names the first line that holds label i."""
     texts = column.texts
-    numbers = _as_numbers(column, context, where)
+    try:
+        numbers = _as_numbers(column, context)
+        quantities = _units.quantities(texts, context.mark) if role == "action" and None in numbers else None
+    except _numbers.Ambiguous as error:
+        text = str(error)
+        place = where(next(i for i, label in enumerate(texts) if text in label))
+        raise TableError(
+            f"{place}: the {'comma' if ',' in text else 'point'} in {text!r} could mark decimals or thousands; pass "
+            "--decimal , or --decimal ."
+        ) from None
     if None not in numbers:
         if role in ("round", "task") and numbers == texts and (counters := _as_counters(role, texts, context)):
             return counters
         values = pd.to_numeric(pd.Series(numbers, dtype=object)).to_numpy()
         if np.isfinite(values.astype(float)).all():
             return Meaning([str(number) for number in numbers], values, "number")
-    if role == "action":
-        try:
-            quantities = _units.quantities(texts, context.mark)
-        except _numbers.Ambiguous as error:
-            raise _in_doubt(str(error), texts, where) from None
-        if quantities is not None:
-            return Meaning(texts, quantities, "number")
+    if quantities is not None:
+        return Meaning(texts, quantities, "number")
 
     clocks = np.array([_dates.clock(text) for text in texts], dtype=float)
     if not np.isnan(clocks).any():

@@ -22,46 +22,30 @@ class LossFunction(NamedTuple):
     slope: Callable[[Floats, Floats], Floats] | None = None
 
 
-def _absolute(observed: Floats, forecast: Floats) -> Floats:
-    return np.abs(forecast - observed)
-
-
 def _squared(observed: Floats, forecast: Floats) -> Floats:
     with np.errstate(over="ignore"):  # an infinite loss is refused later, with its line
         return (forecast - observed) ** 2
 
 
-def _percentage(observed: Floats, forecast: Floats) -> Floats:
-    size = np.where(observed == 0, np.nan, np.abs(observed))
-    return 100 * np.abs(forecast - observed) / size
+def _size(observed: Floats) -> Floats:
+    return np.where(observed == 0, np.nan, np.abs(observed))
 
 
-def _pinball(quantile: float, observed: Floats, forecast: Floats) -> Floats:
-    shortfall = observed - forecast
-    return np.where(shortfall > 0, quantile * shortfall, (1 - quantile) * np.abs(shortfall))
-
-
-def _absolute_slope(observed: Floats, forecast: Floats) -> Floats:
-    return np.sign(forecast - observed)
-
-
-def _squared_slope(observed: Floats, forecast: Floats) -> Floats:
-    return 2 * (forecast - observed)
-
-
-def _percentage_slope(observed: Floats, forecast: Floats) -> Floats:
-    return 100 * np.sign(forecast - observed) / np.where(observed == 0, np.nan, np.abs(observed))
-
-
-def _pinball_slope(quantile: float, observed: Floats, forecast: Floats) -> Floats:
-    return (1 - quantile) * (forecast > observed) - quantile * (forecast < observed)
-
-
+#: Each loss and its slope, for an observed y and a forecast f.
 _PLAIN = {
-    "absolute": (_absolute, _absolute_slope),
-    "squared": (_squared, _squared_slope),
-    "percentage": (_percentage, _percentage_slope),
+    "absolute": (lambda y, f: np.abs(f - y), lambda y, f: np.sign(f - y)),
+    "squared": (_squared, lambda y, f: 2 * (f - y)),
+    "percentage": (lambda y, f: 100 * np.abs(f - y) / _size(y), lambda y, f: 100 * np.sign(f - y) / _size(y)),
 }
+
+
+def _pinball(q: float) -> LossFunction:
+    return LossFunction(
+        f"pinball={q:g}",
+        f"pinball loss at {q:g}",
+        lambda y, f: np.where(y > f, q, 1 - q) * np.abs(y - f),
+        lambda y, f: (1 - q) * (f > y) - q * (f < y),
+    )
 
 
 def _takes_forecast_first(function: Callable[..., Any]) -> bool:
@@ -107,5 +91,4 @@ def loss_function(loss: str | Callable[..., Any]) -> LossFunction:
         quantile = math.nan
     if not 0 < quantile < 1:
         raise TableError(f"the loss pinball needs a quantile between 0 and 1, as in pinball=0.9, got {loss!r}")
-    loss_and_slope = partial(_pinball, quantile), partial(_pinball_slope, quantile)
-    return LossFunction(f"pinball={quantile:g}", f"pinball loss at {quantile:g}", *loss_and_slope)
+    return _pinball(quantile)

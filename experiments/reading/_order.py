@@ -9,20 +9,11 @@ import numpy as np
 import pandas as pd
 
 from experiments.reading import _numbers
-from experiments.reading._context import Context, Where, listed, quoted
+from experiments.reading._context import Context, Stated, Where, quoted
 from experiments.reading._dates import DAY
 from experiments.reading._labels import Labels
 from experiments.table import TableError
 from finite.core.jit import Floats, Ints
-
-#: "file", "sorted", or the labels themselves, first to last.
-Stated = str | list[str]
-
-
-def stated_order(role: str, given: Any) -> Stated | None:
-    if given is None or (isinstance(given, str) and given in ("file", "sorted")):
-        return given
-    return listed(f"{role}_order", given)
 
 
 def file_order(codes: Ints, groups: Ints, count: int) -> Ints | None:

@@ -1,10 +1,10 @@
 """Noticing a wild cell, such as a code of -9999 for a missing value."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from experiments.reading._context import Context
+from experiments.reading._context import Context, WhereCell
+from experiments.reading._loss_functions import LossFunction
+from experiments.reading._series import Series
 from finite.core.jit import Floats
 
 _TIMES_THE_USUAL = 20
@@ -24,7 +24,7 @@ def _least_wild(sizes: Floats, context: Context) -> float:
     return sizes[1:][is_wild].min(initial=np.inf)
 
 
-def say_wild(sizes: Floats, cells: Floats, losses: Floats, where: Callable[[int, int], str], context: Context) -> None:
+def _say_wild(sizes: Floats, cells: Floats, losses: Floats, where: WhereCell, context: Context) -> None:
     """Give notice of rows whose ``sizes`` are wild. ``cells`` has each row's numbers, and ``losses`` its losses."""
     wild = sizes >= _least_wild(sizes[np.isfinite(sizes)], context)
     if not wild.any():
@@ -43,3 +43,23 @@ def say_wild(sizes: Floats, cells: Floats, losses: Floats, where: Callable[[int,
         f"the others can all but stop the learning at every task. If it stands for a missing value, pass "
         f"--missing={cells[row, column]:.15g}. If it is real, --scale={scale} limits what is learned from it."
     )
+
+
+def check_losses(values: Floats, where: WhereCell, context: Context) -> None:
+    """For a table of losses. Only one that sets its own scale can be harmed."""
+    if context.rescale and not context.scale:
+        _say_wild(np.fmax.reduce(np.abs(values), axis=1), values, values, where, context)
+
+
+def check_observations(series: Series, forecasts: Floats, losses: Floats, loss: LossFunction, context: Context) -> None:
+    """A row's size is the spread of its numbers, which tomorrow's rows have too; or its loss, if that can differ."""
+
+    def where(row: int, column: int) -> str:
+        return f"{series.rows.where(row)}, under {series.names[column]!r}"
+
+    if loss.name == "percentage" or loss.slope is None:
+        sizes = np.fmax.reduce(np.abs(losses), axis=1)
+    else:
+        largest, least = (f(series.observed, f.reduce(forecasts, axis=1)) for f in (np.fmax, np.fmin))
+        sizes = largest - least
+    _say_wild(sizes, np.column_stack([series.observed, series.forecasts]), losses, where, context)

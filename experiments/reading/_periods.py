@@ -11,7 +11,7 @@ import pandas as pd
 
 from experiments.reading import _clocks, _repeats, _selecting
 from experiments.reading._clocks import LocalTimes
-from experiments.reading._context import Context
+from experiments.reading._context import Context, Mask
 from experiments.reading._dates import WEEKDAYS, clock_text, duration, weekday
 from experiments.reading._series import Series
 from experiments.table import TableError
@@ -98,10 +98,13 @@ def _check_no_repeats(places: Places, rows: Ints, series: Series) -> None:
     keys = (2 * places.time + places.again)[rows]
     if repeats := _repeats.find(keys):
         row, original = rows[repeats.row], rows[repeats.original]
-        time, pick_one = _clocks.moments(places.time / _SECOND)[row], _selecting.suggestion(keys, rows, series.others)
+        time, pick_one = (
+            _clocks.moments(places.time / _SECOND)[row],
+            _selecting.suggestion(keys, series.rows.take(rows)),
+        )
         raise TableError(
-            f"{series.where(row)} is a duplicate of {series.where(original)}: both are at {time}; {pick_one}"
-            f"{_repeats.MEND}. If the hour is in another column, add it to --time, as in --time date,hour"
+            f"{series.rows.where(row)} is a duplicate of {series.rows.where(original)}: both are at {time}; {pick_one}"
+            f"{_repeats.REMEDY}. If the hour is in another column, add it to --time, as in --time date,hour"
         )
 
 
@@ -147,26 +150,6 @@ def _say_missing_rounds(played: Ints, period: str, days_off: list[int], has_year
         )
 
 
-def _next_round(played: Ints, awaited: Ints, period: str, days_off: list[int], context: Context) -> Ints:
-    """The first later round that has rows ``awaited``, or else the next one that is due. As an array of one."""
-    latest = context.decisions.last_round  # which may be in an earlier file
-    last = played[-1:] if latest is None else np.array([round(latest * _SECOND)])
-    later = awaited[awaited > last]
-    return later.min(keepdims=True) if len(later) else _following(last, period, days_off)
-
-
-def only_awaited(places: Places, losses: Floats, awaited: np.ndarray, context: Context) -> Schedule | None:
-    """For a file with no losses: no rounds but the next, if it has rows for one after those of the earlier files."""
-    latest, beginnings = context.earlier.last_round, places.beginning[awaited]
-    if latest is None or not (beginnings > round(latest * _SECOND)).any():
-        return None
-    following, none = _next_round(beginnings[:0], beginnings, places.period, [], context), beginnings[:0]
-    label, key = _round_labels(following, places.period, True)[0], following[0] / _SECOND
-    return Schedule(
-        [], [], [], [], none, none, none / 1, none / 1, {}, losses[:0], none, np.zeros(len(losses)), label, key, False
-    )
-
-
 def _say_gaps(schedule: Schedule, period: str, is_regular: bool, context: Context) -> None:
     n_rounds, n_tasks, n_entries = len(schedule.rounds), len(schedule.tasks), len(schedule.round)
     n_absent = n_rounds * n_tasks - n_entries
@@ -191,20 +174,11 @@ def _say_gaps(schedule: Schedule, period: str, is_regular: bool, context: Contex
         )
 
 
-def _entry_losses(entry: Ints, losses: Floats, n_entries: int, way: str) -> Floats:
-    """The rows of each entry as one; NaN for an entry with no loss."""
-    combined = np.full((n_entries, losses.shape[1]), np.nan)
-    combined[entry] = _repeats.combined(entry, losses, way) if len(entry) > n_entries else losses
-    return combined
-
-
-def schedule(
-    places: Places, losses: Floats, awaited: np.ndarray, duplicates: str | None, series: Series, context: Context
-) -> Schedule:
-    """``losses`` is ``(rows, actions)``. A row of NaN has a time but no loss; an ``awaited`` one has forecasts too."""
+def schedule(places: Places, losses: Floats, has_forecast: Mask, series: Series, context: Context) -> Schedule:
+    """``losses`` is ``(rows, actions)``. A row of NaN has a time but no loss. After an earlier file, all may be so."""
     period, slot, times, _, beginnings, within = places
     length, has_year, has_loss = PERIODS[period], series.stamps.has_year, ~np.isnan(losses).all(axis=1)
-    if duplicates is None and slot is None:
+    if context.duplicates is None and slot is None and has_loss.any():
         _check_no_repeats(places, np.flatnonzero(has_loss), series)
 
     played = np.unique(beginnings[has_loss])
@@ -212,19 +186,17 @@ def schedule(
     task_times, task_of_row = np.unique(within[rows], return_inverse=True)
     key_of_row = np.searchsorted(played, beginnings[rows]) * len(task_times) + task_of_row
     keys, first, entry = np.unique(key_of_row, return_index=True, return_inverse=True)
-    way = duplicates or "sum"
-    entry_losses = _entry_losses(entry, losses[rows], len(keys), way)
+    way = context.duplicates or "sum"
+    entry_losses = (_repeats.combined(entry, losses[rows], way) if len(rows) > len(keys) else losses[rows])[first]
     row_weights = np.zeros(len(losses))
     row_weights[has_loss] = _repeats.weights(entry[has_loss[rows]], way)
     if sharing := int(pd.Series(entry[has_loss[rows]]).duplicated(keep=False).sum()):
         context.notices.append(
-            f"Where rows share a round and task, their losses were {_repeats.described(way)}: {sharing:,} rows in all."
+            f"Where rows share a round and task, their losses were {_repeats.COMBINED[way]}: {sharing:,} rows in all."
         )
 
-    round_, task = np.divmod(keys, len(task_times))
-    start = task_times[task]
-    is_last_of_round = np.append(np.diff(round_) > 0, True)
-    end = np.where(is_last_of_round, length, np.roll(start, -1))
+    round_, start = keys // len(task_times), within[rows][first]
+    end = np.where(np.diff(round_, append=len(played)) > 0, length, np.roll(start, -1))  # until the round's next task
     step = slot or _usual_step(times)
     if step:
         end = np.minimum(end, start + step)
@@ -236,7 +208,10 @@ def schedule(
     if has_year:
         context.decisions.add_rounds((played / _SECOND).tolist())
     days_off = _days_off(context) if period == "day" else []
-    following = _next_round(played, beginnings[awaited], period, days_off, context)
+    latest = context.decisions.last_round  # which may be in an earlier file
+    last = played[-1:] if latest is None else np.array([round(latest * _SECOND)])
+    later = beginnings[has_forecast & (beginnings > last)]
+    following = later.min(keepdims=True) if len(later) else _following(last, period, days_off)
     found = Schedule(
         rounds=_round_labels(played, period, has_year),
         round_keys=(played / _SECOND).tolist(),
@@ -254,6 +229,7 @@ def schedule(
         next_key=following[0] / _SECOND,
         last_round_is_partial=len(reach) > 1 and bool(reach[-1] < np.median(reach[:-1])),
     )
-    _say_missing_rounds(played, period, days_off, has_year, context)
-    _say_gaps(found, period, step is not None, context)
+    if len(played):
+        _say_missing_rounds(played, period, days_off, has_year, context)
+        _say_gaps(found, period, step is not None, context)
     return found

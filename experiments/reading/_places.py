@@ -22,13 +22,13 @@ class Spans(NamedTuple):
     tasks: Labels  # one for each distinct pair
 
 
-def _day_start(edges: Labels, first: Ints, rounds: Ints, stated: _order.Stated | None, context: Context) -> int | None:
+def _day_start(edges: Labels, first: Ints, rounds: Ints, context: Context) -> int | None:
     """The code of the time at which a round begins, if the file's spans run on past midnight."""
     used, codes = np.unique(first, return_inverse=True)
     order = _order.file_order(codes, rounds, len(used))
     if order is None or edges.values is None:
         return None
-    if stated == "file":
+    if context.orders["task"] == "file":
         return int(used[order[0]])
     if _order.first_after_break(edges.values[used], order, codes, rounds):
         _order.say_past_midnight(edges.texts[used[order[0]]], context)
@@ -36,9 +36,7 @@ def _day_start(edges: Labels, first: Ints, rounds: Ints, stated: _order.Stated |
     return None
 
 
-def spans(
-    codes: Ints, meaning: Meaning, rounds: Ints, stated: _order.Stated | None, context: Context, where: Where
-) -> Spans:
+def spans(codes: Ints, meaning: Meaning, rounds: Ints, context: Context, where: Where) -> Spans:
     """``codes`` holds the rows' starts and then their ends, and ``rounds`` each row's round."""
     if meaning.values is None:
         odd = meaning.odd or 0
@@ -53,11 +51,11 @@ def spans(
     start, end = edges.values[first], edges.values[last]
     texts = dict(zip(edges.values.tolist(), edges.texts))
 
-    day_start = None
+    day_start, stated = None, context.orders["task"]
     if edges.kind == "time":
         past_midnight = (end < start) & (end + DAY - start <= _LONGEST_NIGHT)
         end = np.where(past_midnight | ((end == 0) & (start < DAY)), end + DAY, end)
-        day_start = None if stated == "sorted" else _day_start(edges, first, rounds, stated, context)
+        day_start = None if stated == "sorted" else _day_start(edges, first, rounds, context)
         if day_start is not None:
             next_day = np.where(first < day_start, DAY, 0)
             start, end = start + next_day, end + next_day
@@ -104,9 +102,9 @@ def checked_order(spans: Spans, cell: Ints, first: Ints, round_: Ints, where: Wh
     return order
 
 
-def edges_of(tasks: Labels, equal_widths: bool, context: Context) -> Floats:
+def edges_of(tasks: Labels, context: Context) -> Floats:
     """A task reaches to the next one, and the last is as wide as the one before it."""
-    if tasks.values is None or len(tasks.texts) == 1 or equal_widths:
+    if tasks.values is None or len(tasks.texts) == 1 or context.equal_widths:
         return np.linspace(0, 1, len(tasks.texts) + 1)
     edges = np.append(tasks.values, tasks.values[-1] + (tasks.values[-1] - tasks.values[-2])) - tasks.values[0]
     widths = np.diff(edges)

@@ -7,9 +7,8 @@ import pandas as pd
 
 from finite.core.jit import Floats, Ints
 
-WAYS = ("mean", "sum", "first", "last")
-MEND = "remove one, or combine them with --duplicates mean, sum, first or last"
-_COMBINED = {"mean": "averaged", "sum": "added up", "first": "taken from the first", "last": "taken from the last"}
+REMEDY = "remove one, or combine them with --duplicates mean, sum, first or last"
+COMBINED = {"mean": "averaged", "sum": "added up", "first": "taken from the first", "last": "taken from the last"}
 
 
 class Repeats(NamedTuple):
@@ -41,8 +40,3 @@ def weights(keys: Ints, way: str) -> Floats:
     if way in ("first", "last"):
         return 1.0 - pd.Series(keys).duplicated(keep=way).to_numpy()
     return 1 / np.bincount(keys)[keys] if way == "mean" else np.ones(len(keys))
-
-
-def described(way: str) -> str:
-    """For "their losses were ..."."""
-    return _COMBINED[way]

@@ -43,12 +43,14 @@ class Rows:
     read_all: Callable[[], pd.DataFrame] | None = None
 
     def take(self, kept: Ints) -> "Rows":
-        """Those rows alone. Each is still named by its place in the file."""
-        read_all = self.read_all
+        """Those rows alone, in order. Each is still named by its place in the file."""
+        if len(kept) == len(self.frame):
+            return self
+        read_all, where = self.read_all, self.where
         return replace(
             self,
             frame=self.frame.iloc[kept].reset_index(drop=True),
-            where=lambda row: self.where(int(kept[row])),
+            where=lambda row: where(int(kept[row])),
             read_all=(lambda: read_all().iloc[kept]) if read_all else None,
         )
 

@@ -4,7 +4,7 @@ import dataclasses
 import re
 import shlex
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,6 @@ from experiments.reading._rows import Fit, Form, Layout, Rows, key, position
 from experiments.table import TableError
 from finite.core.jit import Ints
 
-#: Gives the columns that have no role, by name. It is called only to explain an error, and may read the file again.
-Others = Callable[[], dict[str, Column]]
 _PART_OF_A_TIME = re.compile(r"(.*[_ ])?(hour|time|minute)([_ ].*)?")
 
 
@@ -95,20 +93,17 @@ def selected(rows: Rows, context: Context) -> Rows:
     return rows
 
 
-def others_of(rows: Rows, kept: Ints) -> Others:
-    def others() -> dict[str, Column]:
-        frame = (rows.read_all() if rows.read_all else rows.frame).iloc[kept]
-        used = {*rows.layout.labels.values(), *rows.layout.numbers}
-        return {name.strip(): _cells.column(frame[i]) for i, name in enumerate(rows.header) if name and i not in used}
-
-    return others
-
-
-def suggestion(keys: Ints, rows: Ints, others: Others) -> str:
-    """The start of a mend for ``rows`` whose ``keys`` repeat, if other columns tell them apart; otherwise ""."""
+def suggestion(keys: Ints, rows: Rows) -> str:
+    """The start of a remedy for rows whose ``keys`` repeat, if columns with no role tell them apart; otherwise ""."""
+    frame = rows.read_all() if rows.read_all else rows.frame
+    used = {*rows.layout.labels.values(), *rows.layout.numbers}
+    columns = {
+        name.strip(): _cells.column(frame[i])
+        for i, name in enumerate(rows.header)
+        if name and i not in used and not _PART_OF_A_TIME.fullmatch(key(name))
+    }
+    codes = pd.DataFrame({name: column.codes for name, column in columns.items()}, index=range(len(keys)))
     most_alike = np.unique(keys, return_counts=True)[1].max()
-    columns = {name: column for name, column in others().items() if not _PART_OF_A_TIME.fullmatch(key(name))}
-    codes = pd.DataFrame({name: column.codes[rows] for name, column in columns.items()}, index=range(len(rows)))
     # A column that names series has about one value for each. Text is likelier to do so than numbers.
     names = [name for name in columns if 1 < codes[name].nunique() <= 2 * most_alike]
     names.sort(key=lambda name: (_numbers.plain(columns[name].texts[0], ".") is not None, codes[name].nunique()))

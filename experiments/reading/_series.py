@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.reading import _cells, _numbers, _selecting, _times
-from experiments.reading._context import Context, Where, listed
+from experiments.reading import _cells, _numbers, _times
+from experiments.reading._context import Context, listed
 from experiments.reading._dates import Stamps
 from experiments.reading._rows import Fit, Layout, Rows, key, position, spare_columns
 from experiments.table import TableError
@@ -58,8 +58,7 @@ class Series(NamedTuple):
     observed: Floats  # (rows,), NaN where missing
     forecasts: Floats  # (rows, columns of forecasts)
     names: list[str]  # of the observed column, and then of those of forecasts
-    where: Where
-    others: _selecting.Others
+    rows: Rows
 
 
 def of_rows(rows: Rows, unavailable: bool, context: Context) -> Series:
@@ -73,7 +72,7 @@ def of_rows(rows: Rows, unavailable: bool, context: Context) -> Series:
         is_header = _cells.repeated_headers(rows, columns)
         timeless = np.any([_cells.missing(column, context) for column in columns.values()], axis=0)
     _cells.check_unnamed_columns(rows)
-    numbers = _cells.numbers_of(rows, rows.layout.numbers, is_header, context, any_size=True)
+    numbers = _cells.numbers_of(rows, rows.layout.numbers, is_header, context)
     lost = timeless & ~np.isnan(numbers).all(axis=1)
     if lost.any():
         context.notices.append(
@@ -82,21 +81,17 @@ def of_rows(rows: Rows, unavailable: bool, context: Context) -> Series:
     kept = np.flatnonzero(~is_header & ~timeless)
     if not len(kept):
         raise TableError("there are no rows with a time under the header; check --time")
-
-    def where(row: int) -> str:
-        return rows.where(int(kept[row]))
-
+    rows, numbers = rows.take(kept), numbers[kept]
     if are_datetimes:
         stamps = _times.of_datetimes(time_cells[0].iloc[kept])
     else:
-        stamps = _times.of_columns([column.take(kept) for column in columns.values()], context, where)
+        stamps = _times.of_columns([column.take(kept) for column in columns.values()], context, rows.where)
     names = [_cells.text_of(rows.header[i]) for i in rows.layout.numbers]
-    numbers = numbers[kept]
     for k, (name, column) in enumerate(zip(names, numbers.T)):
         if np.isnan(column).all() and not (unavailable if k else context.earlier.last_round is not None):
-            mend = ", or pass --unavailable to play the other forecasts" if k else ""
-            raise TableError(f"the column {name!r} is empty; name another{mend}")
+            remedy = ", or pass --unavailable to play the other forecasts" if k else ""
+            raise TableError(f"the column {name!r} is empty; name another{remedy}")
         if np.isinf(column).any():
-            place = where(int(np.isinf(column).argmax()))
+            place = rows.where(int(np.isinf(column).argmax()))
             raise TableError(f"{place}: {name!r} is infinite; correct it, or leave it empty if it is missing")
-    return Series(stamps, numbers[:, 0], numbers[:, 1:], names, where, _selecting.others_of(rows, kept))
+    return Series(stamps, numbers[:, 0], numbers[:, 1:], names, rows)

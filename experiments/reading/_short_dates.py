@@ -44,12 +44,7 @@ def _without_year(months: list[int], days: list[int]) -> Floats | None:
     """The year turns where the file steps from late in one year to early in the next, or back."""
     years = [2001]
     for before, month in zip(months, months[1:]):
-        if before - month > 6:
-            years.append(years[-1] + 1)
-        elif (before, month) == (1, 12):
-            years.append(years[-1] - 1)
-        else:
-            years.append(years[-1])
+        years.append(years[-1] + (before - month > 6) - ((before, month) == (1, 12)))
     leap_years = [year for year, month, day in zip(years, months, days) if (month, day) == (2, 29)]
     shift = 2004 - leap_years[0] if leap_years else 0
     return _seconds([year + shift for year in years], months, days)
@@ -72,13 +67,11 @@ def _say_no_year(text: str, place: str, context: Context) -> None:
 
 def _named(texts: list[str], context: Context, where: Where, with_times: bool) -> ShortDates | None:
     """In Nov-23 the number is a year or a day: whichever keeps the file's order, and then puts the dates closer."""
-    months, numbers = [], []
-    for text in texts:
-        found = _NAME_FIRST.fullmatch(text) or _NAME_LAST.fullmatch(text)
-        if not found:
-            return None
-        months.append(_MONTHS.index(found["month"][:3].lower()) + 1)
-        numbers.append(int(found["number"]))
+    parts = [found for text in texts if (found := _NAME_FIRST.fullmatch(text) or _NAME_LAST.fullmatch(text))]
+    if len(parts) < len(texts):
+        return None
+    months = [_MONTHS.index(found["month"][:3].lower()) + 1 for found in parts]
+    numbers = [int(found["number"]) for found in parts]
     by_year = None if with_times else _seconds([full_year(n) for n in numbers], months, [1] * len(texts))
     by_day = _without_year(months, numbers)
     if by_year is not None and by_day is not None:
@@ -101,13 +94,10 @@ def _named(texts: list[str], context: Context, where: Where, with_times: bool) -
 
 
 def _pairs(texts: list[str], context: Context, where: Where) -> ShortDates | None:
-    firsts, seconds = [], []
-    for text in texts:
-        found = _PAIR.fullmatch(text)
-        if not found:
-            return None
-        firsts.append(int(found[1]))
-        seconds.append(int(found[2]))
+    parts = [found for text in texts if (found := _PAIR.fullmatch(text))]
+    if len(parts) < len(texts):
+        return None
+    firsts, seconds = ([int(found[k]) for found in parts] for k in (1, 2))
     readings = {"day-first": _without_year(seconds, firsts), "month-first": _without_year(firsts, seconds)}
     settled = context.earlier.dates
     possible = {order: days for order, days in readings.items() if days is not None and settled in (None, order)}

@@ -30,12 +30,8 @@ _PACKED |= {b"BZh%d1AY" % level: bz2 for level in range(1, 10)}
 _WORKBOOK_PARTS = {"xl/workbook.xml": "openpyxl", "xl/workbook.bin": "pyxlsb", "content.xml": "odf"}
 
 
-def is_file(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike | io.IOBase)
-
-
 @contextlib.contextmanager
-def blamed(source: Any) -> Iterator[None]:
+def naming_errors(source: Any) -> Iterator[None]:
     """Put the file's name before any refusal, and tell Python's users how a flag is spelt there."""
     try:
         yield
@@ -120,8 +116,10 @@ def _array(content: bytes) -> np.ndarray:
         raise TableError(f"the .npy file is damaged, or holds something other than numbers ({error})") from None
 
 
-def opened(source: Any, form: Form, where: Any, context: Context) -> Rows | np.ndarray:
-    """The rows of a DataFrame or a file that meet the option ``where``, or the array of a .npy file."""
+def opened(source: Any, form: Form, where: Any, context: Context) -> Any:
+    """The ``Rows`` of a DataFrame or a file that meet the option ``where``, a .npy file's array, or else the source."""
+    if not isinstance(source, pd.DataFrame | str | os.PathLike | io.IOBase):
+        return source
     content = _rows_or_array(source, _selecting.with_conditions(form, where), context)
     return _selecting.selected(content, context) if isinstance(content, Rows) else content
 

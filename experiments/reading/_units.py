@@ -5,22 +5,15 @@ import re
 import numpy as np
 
 from experiments.reading import _numbers
+from experiments.reading._dates import MILLISECONDS
 from experiments.reading._short_dates import MONTH
 from finite.core.jit import Floats
 
 _QUANTITY = re.compile(r"([+\-−]?[\d.,' ]*\d) ?((?:[^\W\d_]|[%°‰/²³.])*)")
 _PREFIXES = {"m": 1, "c": 10, "": 10**3, "k": 10**6, "M": 10**9, "G": 10**12}
-_TIMES = {
-    "ms": 1,
-    "s sec secs second seconds": 1000,
-    "m min mins minute minutes": 60_000,
-    "h hr hrs hour hours": 3_600_000,
-    "d day days": 86_400_000,
-    "wk week weeks": 604_800_000,
-}
 #: Units that can be mixed, each as a multiple of the smallest in its family.
 _FAMILIES = [
-    {name: size for names, size in _TIMES.items() for name in names.split()},
+    MILLISECONDS,
     *({prefix + base: size for prefix, size in _PREFIXES.items()} for base in ("g", "m", "l", "L", "W", "Wh", "B")),
 ]
 _NOT_A_UNIT = re.compile(rf"[ap]\.?m|{MONTH}", re.I)  # as in 9 am and 3 May

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from experiments.reading._clocks import moments
+from experiments.reading._context import Mask
 from experiments.reading._loss_functions import LossFunction, loss_function
 from finite.core.jit import Floats, Ints
-
-Mask = np.ndarray
 
 
 class LogRows(NamedTuple):
@@ -63,6 +62,3 @@ class Log(NamedTuple):
     def time_labels(self, times: Floats) -> pd.Index:
         seconds = "" if not (times % 60).any() else ":%S.%f" if (times % 1).any() else ":%S"
         return moments(times).strftime(("%Y-%m-%d" if self.has_year else "%b %d") + " %H:%M" + seconds)
-
-    def with_forecasts(self, forecasts: Floats) -> "Log":
-        return self._replace(rows=self.rows._replace(forecasts=forecasts))

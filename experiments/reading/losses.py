@@ -3,11 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pandas as pd
-
-from experiments.reading import _actions, _arrays, _assemble, _order, _repeats, _scaling, _sources
-from experiments.reading._choices import Choices
-from experiments.reading._context import Context, check_choice, listed
+from experiments.reading import _actions, _arrays, _assemble, _sources
+from experiments.reading._context import Context, listed
 from experiments.reading._rows import ROLES, LossForm, Rows
 from experiments.reading.decisions import Decisions
 from experiments.table import LossTable, TableError
@@ -73,37 +70,27 @@ def read_losses(
         A ``LossTable``, whose ``losses`` are ``(n, M, N)`` and lie in [0, 1].
 
     Raises:
-        TableError: The source cannot be read, or could be read in two ways. It names the place and the mend.
+        TableError: The source cannot be read, or could be read in two ways. It names the place and the remedy.
     """
     if isinstance(source, LossTable):
         return source
-    context = Context(decisions, dates, decimal, encoding, sheet, missing)
-    check_choice("duplicates", duplicates, _repeats.WAYS)
-    orders = {"round": round_order, "task": task_order, "action": action_order}
-    choices = Choices(
-        rescale=rescale,
-        scale=_scaling.given_scale(scale),
-        duplicates=duplicates,
-        equal_widths=equal_widths,
-        orders={role: _order.stated_order(role, given) for role, given in orders.items()},
-    )
+    context = Context(locals())
     given = (round_column, task_column, action_column, loss_column, start_column, end_column)
     names = {role: name for role, name in zip(ROLES, given) if name is not None}
     if action_columns is not None and names.keys() & {"action", "loss"}:
         raise TableError("--action-columns is for a wide table, and --action-column for a long one; give only one")
     form = LossForm(names, [] if action_columns is None else listed("action_columns", action_columns))
 
-    with _sources.blamed(source):
-        has_columns = isinstance(source, pd.DataFrame) or _sources.is_file(source)
-        content = _sources.opened(source, form, where, context) if has_columns else source
+    with _sources.naming_errors(source):
+        content = _sources.opened(source, form, where, context)
         if isinstance(content, Rows):
-            table = _assemble.from_rows(content, choices, context)
+            table = _assemble.from_rows(content, context)
         elif where is not None:
             raise TableError("an array has no columns to pick rows by; leave out --where")
-        elif form.action_columns or any(choices.orders.values()):
+        elif form.action_columns or any(context.orders.values()):
             raise TableError("an array's order is its own; index it, instead of naming columns or an order")
         elif _arrays.is_frames(content):
-            table = _arrays.from_frames(content, choices, context)
+            table = _arrays.from_frames(content, context)
         else:
-            table = _arrays.from_array(content, choices, context)
+            table = _arrays.from_array(content, context)
         return _actions.with_values(table, action_values, order_is_stated=action_order is not None)

@@ -16,12 +16,11 @@ from experiments.reading import (
     _numbers,
     _outliers,
     _periods,
-    _repeats,
     _scaling,
     _series,
     _sources,
 )
-from experiments.reading._context import Context, Where, check_choice, listed, quoted
+from experiments.reading._context import Context, Mask, check_choice, listed, quoted
 from experiments.reading._loss_functions import LossFunction, loss_function
 from experiments.reading._rows import Rows
 from experiments.reading._series import ObservationForm, Series
@@ -32,8 +31,8 @@ from finite.core import checks
 from finite.core.jit import Floats
 
 
-def _levels(given: Any) -> tuple[list[str], Floats]:
-    """Their labels and values, from the lowest to the highest."""
+def _levels(given: Any) -> Floats:
+    """From the lowest to the highest."""
     entries = listed("levels", given)
     if isinstance(given, str) and re.search(r"\d,0\d\d(?!\d)", given):
         raise TableError(f"commas part the levels, so write thousands without one, as in 500,1000; got {given!r}")
@@ -43,8 +42,7 @@ def _levels(given: Any) -> tuple[list[str], Floats]:
         values = np.array([math.nan])
     if not np.isfinite(values).all() or len(np.unique(values)) < len(values):
         raise TableError(f"levels must be different numbers, as in 100,200,300, got {given!r}")
-    values.sort()
-    return [f"{value:.15g}" for value in values], values
+    return np.sort(values)
 
 
 def _shared_forecasts(forecasts: Floats, places: _periods.Places) -> Floats:
@@ -67,50 +65,34 @@ def _row_losses(
     undefined = (usable & np.isnan(losses)).any(axis=1)
     losses[undefined] = np.nan
     why_undefined = "an observed 0 (and so no percentage)" if function.name == "percentage" else "a NaN loss"
-    mend = "" if unavailable else " --unavailable plays the other forecasts there."
+    remedy = "" if unavailable else " --unavailable plays the other forecasts there."
     for left_out, reason, advice in (
         (unobserved, f"a missing value of {series.names[0]!r}", ""),
-        (unforecast, "no forecast" if unavailable else "a missing forecast", mend),
+        (unforecast, "no forecast" if unavailable else "a missing forecast", remedy),
         (undefined, why_undefined, ""),
     ):
         if left_out.any():
             context.notices.append(
                 f"Rows with {reason} cost nothing, whatever the action: {left_out.sum():,} of {n_rows:,}, first "
-                f"{series.where(int(left_out.argmax()))}.{advice}"
+                f"{series.rows.where(int(left_out.argmax()))}.{advice}"
             )
-    if unavailable:
-        _say_unavailable(series, missing & ~missing.all(axis=1, keepdims=True), context)
+    for name, absent in zip(series.names[1:], missing.T & ~missing.all(axis=1)):
+        if unavailable and absent.any():
+            first = series.rows.where(int(absent.argmax()))
+            context.notices.append(f"{name!r} is unavailable in {absent.sum():,} of {n_rows:,} rows, first {first}.")
     return losses
 
 
-def _no_losses(series: Series, unavailable: bool) -> TableError:
-    if unavailable:
-        return TableError("no row has a loss, which needs a forecast and an observed value; name other columns")
-    mend = ", or pass --unavailable" if np.isnan(series.forecasts).any() else ""
-    return TableError(
-        f"no row has a loss, which needs a value in each of {quoted(series.names)}; name other columns{mend}"
-    )
-
-
-def _say_unavailable(series: Series, absent: np.ndarray, context: Context) -> None:
-    for name, rows in zip(series.names[1:], absent.T):
-        if rows.any():
-            first = series.where(int(rows.argmax()))
-            context.notices.append(f"{name!r} is unavailable in {rows.sum():,} of {len(rows):,} rows, first {first}.")
-
-
-def _say_wild(series: Series, forecasts: Floats, losses: Floats, function: LossFunction, context: Context) -> None:
-    """A row's size is the spread of its numbers, which tomorrow's rows have too; or its loss, if that can differ."""
-
-    def where(row: int, column: int) -> str:
-        return f"{series.where(row)}, under {series.names[column]!r}"
-
-    if function.name == "percentage" or function.slope is None:
-        sizes = np.fmax.reduce(np.abs(losses), axis=1)
-    else:
-        largest, least = (f(series.observed, f.reduce(forecasts, axis=1)) for f in (np.fmax, np.fmin))
-        sizes = largest - least
-    _outliers.say_wild(sizes, np.column_stack([series.observed, series.forecasts]), losses, where, context)
+def _check_not_empty(
+    has_loss: Mask, forecast_rounds: Floats, series: Series, unavailable: bool, context: Context
+) -> None:
+    """A file needs a loss, or forecasts for a round after those of the earlier files."""
+    last = context.earlier.last_round
+    if has_loss.any() or (last is not None and (forecast_rounds > last).any()):
+        return
+    needs = "a forecast and an observed value" if unavailable else f"a value in each of {quoted(series.names)}"
+    remedy = ", or pass --unavailable" if np.isnan(series.forecasts).any() and not unavailable else ""
+    raise TableError(f"no row has a loss, which needs {needs}; name other columns{remedy}")
 
 
 def _keep_time_columns(rows: Rows, context: Context) -> None:
@@ -191,26 +173,23 @@ def losses_from(
         A ``LossTable``, whose ``losses`` are ``(periods, times within a period, actions)`` and lie in [0, 1].
 
     Raises:
-        TableError: The source cannot be read, or could be read in two ways. It names the place and the mend.
+        TableError: The source cannot be read, or could be read in two ways. It names the place and the remedy.
     """
+    context = Context(locals())
     if (forecasts is None) == (levels is None):
         raise TableError("give the actions either as --forecasts a,b (columns) or as --levels 100,200 (numbers)")
     period = str(period).strip().lower()
     check_choice("period", period, tuple(_periods.PERIODS))
-    check_choice("duplicates", duplicates, _repeats.WAYS)
     function, slot_length = loss_function(loss), _periods.slot_length(slot, period)
-    fixed_scale = _scaling.given_scale(scale)
-    level_names, level_values = ([], None) if levels is None else _levels(levels)
-    context = Context(decisions, dates, decimal, encoding, sheet, missing)
+    level_values = None if levels is None else _levels(levels)
     time_columns = context.earlier.time_columns if time is None else time
     forecast_columns = [] if forecasts is None else listed("forecasts", forecasts)
     form = ObservationForm(time_columns, _numbers.tidy(observed), forecast_columns)
     if isinstance(source, pd.Series):
         source = source.to_frame(observed)
 
-    with _sources.blamed(source):
-        has_columns = isinstance(source, pd.DataFrame) or _sources.is_file(source)
-        rows = _sources.opened(source, form, where, context) if has_columns else None
+    with _sources.naming_errors(source):
+        rows = _sources.opened(source, form, where, context)
         if not isinstance(rows, Rows):
             raise TableError("observations need named columns; give a DataFrame or a file with a header")
         if time is None:
@@ -220,85 +199,60 @@ def losses_from(
         if period == "week" and not has_year:
             raise TableError("dates without a year have no weekday; add the year, or pass --period day")
         starts = _intervals.as_starts(series.stamps, stamps, context)
-        local = _clocks.local_times(starts, None if timezone is None else str(timezone), context, series.where)
+        local = _clocks.local_times(starts, None if timezone is None else str(timezone), context, series.rows.where)
         places = _periods.places_of(local, period, slot_length)
 
-        if level_values is not None:
-            shape = len(series.observed), len(level_values)
-            checks.fits(8 * math.prod(shape), f"{shape[1]:,} actions in {shape[0]:,} rows", "give fewer levels")
-            offered = np.broadcast_to(level_values, shape)
-        else:
+        if level_values is None:
+            actions, values = series.names[1:], np.arange(1.0, len(series.names))
             offered = _shared_forecasts(series.forecasts, places) if unavailable else series.forecasts
-        losses = _row_losses(series, offered, function, unavailable, context)
-        has_loss, awaited = ~np.isnan(losses).all(axis=1), ~np.isnan(offered).all(axis=1)
-        if has_loss.any():
-            schedule = _periods.schedule(places, losses, awaited, duplicates, series, context)
-            if has_year:
-                _clocks.keep_last_time(local, has_loss, context)
-        elif only_awaited := _periods.only_awaited(places, losses, awaited, context):
-            schedule = only_awaited
         else:
-            raise _no_losses(series, unavailable)
-        _say_wild(series, offered, losses, function, context)
-        log = Log(
-            *_log_rows(series, offered, places, schedule.row_weights),
-            next_key=schedule.next_key,
-            loss=None if callable(loss) else str(loss),
-            has_forecasts=levels is None,
-            unavailable=unavailable,
-            has_year=has_year,
-        )
+            actions, values = [f"{value:.15g}" for value in level_values], level_values
+            shape = len(series.observed), len(values)
+            checks.fits(8 * math.prod(shape), f"{shape[1]:,} actions in {shape[0]:,} rows", "give fewer levels")
+            offered = np.broadcast_to(values, shape)
+        losses = _row_losses(series, offered, function, unavailable, context)
+        has_loss, has_forecast = ~np.isnan(losses).all(axis=1), ~np.isnan(offered).all(axis=1)
+        _check_not_empty(has_loss, places.beginning[has_forecast] / 1000, series, unavailable, context)
+        schedule = _periods.schedule(places, losses, has_forecast, series, context)
+        if has_year and has_loss.any():
+            _clocks.keep_last_time(local, has_loss, context)
+        _outliers.check_observations(series, offered, losses, function, context)
 
-        actions = level_names or series.names[1:]
-        values = np.arange(1.0, len(actions) + 1) if level_values is None else level_values
-        origin = Observed(
-            loss=function.name,
-            unit=f"{function.words} of {series.names[0]}",
-            period=period,
-            next_round=schedule.next_round,
-            last_round_is_partial=schedule.last_round_is_partial,
+        def where_loss(entry: int, action: int) -> str:
+            return f"{series.rows.where(schedule.first_row[entry])}, action {actions[action]!r}"
+
+        scaled = _scaling.scaled(schedule.losses, where_loss, context, from_zero=True)
+        table = LossTable(
+            rounds=schedule.rounds,
+            tasks=schedule.tasks,
+            actions=actions,
+            action_values=values,
+            notices=tuple(context.notices),
+            rescaled=scaled.range,
+            _round=schedule.round,
+            _task=schedule.task,
+            _values=scaled.values,
+            _start=schedule.start,
+            _end=schedule.end,
+            _ticks=schedule.ticks,
+            keys=Keys(list(schedule.round_keys), list(schedule.task_keys), [action.casefold() for action in actions]),
+            observed=Observed(
+                loss=function.name,
+                unit=f"{function.words} of {series.names[0]}",
+                period=period,
+                next_round=schedule.next_round,
+                last_round_is_partial=schedule.last_round_is_partial,
+            ),
+            date_order=context.decisions.dates,
+            decisions=context.decisions,
+            log=Log(
+                *_log_rows(series, offered, places, schedule.row_weights),
+                next_key=schedule.next_key,
+                loss=None if callable(loss) else str(loss),
+                has_forecasts=levels is None,
+                unavailable=unavailable,
+                has_year=has_year,
+            ),
+            _unscaled=scaled.unscaled,
         )
-        table = _table(schedule, actions, values, origin, log, fixed_scale, context, series.where)
         return _actions.with_values(table, action_values, order_is_stated=False)
-
-
-def _table(
-    schedule: _periods.Schedule,
-    actions: list[str],
-    action_values: Floats,
-    origin: Observed,
-    log: Log,
-    scale: _scaling.Range | None,
-    context: Context,
-    where: Where,
-) -> LossTable:
-    def where_loss(entry: int, action: int) -> str:
-        return f"{where(schedule.first_row[entry])}, action {actions[action]!r}"
-
-    if not schedule.rounds:
-        low, high = scale or context.earlier.scale or (0.0, 1.0)
-        scaled = _scaling.Scaled(schedule.losses, (low, high))
-    elif scale:
-        scaled = _scaling.to_range(schedule.losses, scale, where_loss, context)
-    else:
-        scaled = _scaling.to_own_range(schedule.losses, where_loss, context, from_zero=True)
-    return LossTable(
-        rounds=schedule.rounds,
-        tasks=schedule.tasks,
-        actions=actions,
-        action_values=action_values,
-        notices=tuple(context.notices),
-        rescaled=scaled.range,
-        _round=schedule.round,
-        _task=schedule.task,
-        _values=scaled.values,
-        _start=schedule.start,
-        _end=schedule.end,
-        _ticks=schedule.ticks,
-        keys=Keys(list(schedule.round_keys), list(schedule.task_keys), [action.casefold() for action in actions]),
-        observed=origin,
-        date_order=context.decisions.dates,
-        decisions=context.decisions,
-        log=log,
-        _unscaled=scaled.unscaled,
-    )

@@ -18,7 +18,7 @@ from experiments.table import Key, LossTable
 from finite.core.files import PathLike
 from finite.core.jit import Ints
 
-_AFRESH = "or leave out --load to start a new forecaster"
+_START_OVER = "or leave out --load to start a new forecaster"
 _CONVINCING = 3  # different rounds of an array that are equal to ones seen, which is then no coincidence
 _NAMES = {
     finite.ComponentHedge: "component-hedge",
@@ -78,16 +78,16 @@ def open_saved(
     else:
         saved = Saved(forecaster, _name_of(forecaster), [repr(constraint)] if constraint else [], None)
     if name is not None and name != saved.name:
-        raise ValueError(f"{path} holds {saved.name}, not {name}; leave out --forecaster, {_AFRESH}")
+        raise ValueError(f"{path} holds {saved.name}, not {name}; leave out --forecaster, {_START_OVER}")
     if blend and not finite.Blend.of(forecaster):
-        raise ValueError(f"{path} has learned to pick one forecast, and not to blend; leave out --blend, {_AFRESH}")
+        raise ValueError(f"{path} has learned to pick one forecast, and not to blend; leave out --blend, {_START_OVER}")
     if constraints and _parts(catalogue.constraint(constraints)) != _parts(constraint):
         rule = " & ".join(saved.constraints) or "no constraint"
-        raise ValueError(f"{path} was trained with {rule}; leave out --constraint, {_AFRESH}")
+        raise ValueError(f"{path} was trained with {rule}; leave out --constraint, {_START_OVER}")
     for option, value in tuning.items():
         kept = getattr(forecaster, "n_particles" if option == "particles" else option, None)
         if value != kept:
-            raise ValueError(f"{path} keeps its own {option}; leave out --{option.replace('_', '-')}, {_AFRESH}")
+            raise ValueError(f"{path} keeps its own {option}; leave out --{option.replace('_', '-')}, {_START_OVER}")
     return saved
 
 
@@ -97,17 +97,17 @@ def reading_for(saved: Saved, given: Mapping[str, Any]) -> dict[str, Any]:
     if memory is None:
         return dict(given)
     if "observed" in given and memory.loss is None:
-        raise ValueError(f"the saved forecaster played a table of losses, not observations; give it one, {_AFRESH}")
+        raise ValueError(f"the saved forecaster played a table of losses, not observations; give it one, {_START_OVER}")
     if given.get("slot", memory.reading.get("slot")) != memory.reading.get("slot"):
-        raise ValueError(f"--slot would change the saved forecaster's tasks; leave it out, {_AFRESH}")
+        raise ValueError(f"--slot would change the saved forecaster's tasks; leave it out, {_START_OVER}")
     low, high = memory.scale or (0.0, 1.0)
     high = high if high > low else low + 1.0  # every loss so far was the same
     if "scale" in given and given_scale(given["scale"]) != (low, high):
-        raise ValueError(f"the saved scale is {low:.15g},{high:.15g}; leave out --scale, {_AFRESH}")
+        raise ValueError(f"the saved scale is {low:.15g},{high:.15g}; leave out --scale, {_START_OVER}")
     if memory.scale is None and "rescale" in given and "scale" not in given:
         raise ValueError(
             "the saved forecaster took its losses as they were, in [0, 1], and --rescale would change that scale; pass "
-            f"--scale 0,1 to clip the new ones to it, {_AFRESH}"
+            f"--scale 0,1 to clip the new ones to it, {_START_OVER}"
         )
     reading = {**memory.reading, **given, "decisions": Decisions(**memory.decisions)}
     if memory.scale:
@@ -158,15 +158,15 @@ def _with_saved_actions(
             places[k], table, stated = len(table.actions), table.with_absent_action(str(memory.actions[k])), False
     order = [place for place in places if place is not None]
     if sorted(order) != list(range(len(table.actions))) or len(order) < len(places):
-        mend = "make them the same, pass --unavailable" if are_forecasts else "make them the same"
+        remedy = "make them the same, pass --unavailable" if are_forecasts else "make them the same"
         raise ValueError(
             f"the new rows have the actions {_listing(table.actions)}, but the saved forecaster has "
-            f"{_listing(memory.actions)}; {mend}, {_AFRESH}"
+            f"{_listing(memory.actions)}; {remedy}, {_START_OVER}"
         )
     table = table.with_actions(order)
     if stated and not np.array_equal(table.action_values, space.actions):
         raise ValueError(
-            f"the saved forecaster has its own order and values of the actions; leave yours out, {_AFRESH}"
+            f"the saved forecaster has its own order and values of the actions; leave yours out, {_START_OVER}"
         )
     return dataclasses.replace(table, actions=memory.actions, action_values=space.actions)
 
@@ -177,13 +177,13 @@ def _with_saved_tasks(table: LossTable, memory: Memory, notices: list[str]) -> L
     if unknown := [task for task, place in zip(table.tasks, places) if place is None]:
         raise ValueError(
             f"the saved forecaster does not know the tasks {_listing(unknown)}: its own are {_listing(memory.tasks)}; "
-            f"remove those rows, {_AFRESH}"
+            f"remove those rows, {_START_OVER}"
         )
     found = [place for place in places if place is not None]
     if len(set(found)) < len(found) or (keys.rounds is None and len(found) < len(memory.tasks)):
         raise ValueError(
             f"the new rows' {len(found)} tasks do not match the saved forecaster's {len(memory.tasks)}; make them the "
-            f"same, {_AFRESH}"
+            f"same, {_START_OVER}"
         )
     if table.rounds and (absent := [memory.tasks[j] for j in sorted(set(range(len(memory.tasks))) - set(found))]):
         notices.append(f"The new rows have nothing for the tasks {_listing(absent)}, which cost nothing there.")
@@ -257,13 +257,13 @@ def _unchecked(table: LossTable, space: finite.ActionSpace, scale_is_given: bool
     if (len(table.tasks), len(table.actions)) != (space.n_tasks, space.n_actions):
         raise ValueError(
             f"the new rows have {len(table.tasks)} tasks and {len(table.actions)} actions, but the saved forecaster "
-            f"has {space.n_tasks} and {space.n_actions}; make them the same, {_AFRESH}"
+            f"has {space.n_tasks} and {space.n_actions}; make them the same, {_START_OVER}"
         )
     has_own_values = not np.array_equal(space.actions, np.arange(1, space.n_actions + 1))
     if has_own_values and not np.array_equal(table.action_values, space.actions):
         raise ValueError(
             f"the new rows' actions have the values {_listing(table.action_values.tolist())}, but the saved "
-            f"forecaster's have {_listing(space.actions.tolist())}; give those with --action-values, {_AFRESH}"
+            f"forecaster's have {_listing(space.actions.tolist())}; give those with --action-values, {_START_OVER}"
         )
     notices.append(
         "The saved file does not record its labels, scale or rounds. The tasks and actions were matched by position, "
@@ -290,7 +290,7 @@ def new_rounds(table: LossTable, saved: Saved, given: Mapping[str, Any], skip_se
         if table.observed and (table.observed.loss, table.observed.period) != (memory.loss, memory.period):
             raise ValueError(
                 f"the saved forecaster was trained with --loss {memory.loss} and --period {memory.period}; leave those "
-                f"options out, {_AFRESH}"
+                f"options out, {_START_OVER}"
             )
         table = _with_saved_actions(
             table, memory, forecaster.space, "action_order" in given or "action_values" in given, notices

@@ -57,6 +57,6 @@ def outlook_of(forecaster: finite.Forecaster, table: LossTable | None, kept: Int
         str(table.tasks[j]) for j in np.flatnonzero((counts == 0) & (found.vector != forecaster.space.idle))
     ]:
         has_others = not log.unavailable and not np.isnan(rows.forecasts[~known]).all()
-        mend = " --unavailable plans with the other forecasts." if has_others else ""
-        notices.append(f"The plan for {label} lacks a forecast at {', '.join(shortened(lacking))}.{mend}")
+        remedy = " --unavailable plans with the other forecasts." if has_others else ""
+        notices.append(f"The plan for {label} lacks a forecast at {', '.join(shortened(lacking))}.{remedy}")
     return found._replace(values=values, notices=notices)

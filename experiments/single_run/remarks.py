@@ -49,10 +49,10 @@ def _on_the_average(match: Match, summary: pd.DataFrame, units: Units) -> str | 
     own, average = summary.loc[[match.name, AVERAGE], "loss"]
     if average >= own - 1e-9:
         return None
-    mend = "To blend, play all the rounds again with --blend, and without --load." if match.earlier_rounds else ""
+    remedy = "To blend, play all the rounds again with --blend, and without --load." if match.earlier_rounds else ""
     return (
         f"The plain average of the forecasts lost less: {_figure(units.loss(average))}, against "
-        f"{_figure(units.loss(own))}. {mend or 'Try --blend, which learns a weighted average.'}"
+        f"{_figure(units.loss(own))}. {remedy or 'Try --blend, which learns a weighted average.'}"
     )
 
 
@@ -65,10 +65,10 @@ def _on_adahedge(match: Match, summary: pd.DataFrame, units: Units) -> str | Non
     own, adahedge = pair[column]
     if own <= 1e-9 or own < _FAR_BETTER * adahedge:
         return None
-    mend = "Try --forecaster adahedge."
+    remedy = "Try --forecaster adahedge."
     if match.forecaster.feedback == "bandit":
-        mend = "It sees every loss, which a bandit does not."
+        remedy = "It sees every loss, which a bandit does not."
     elif match.earlier_rounds:
-        mend = "To change to it, play all the rounds again with --forecaster adahedge, and without --load."
+        remedy = "To change to it, play all the rounds again with --forecaster adahedge, and without --load."
     figures = f"{_figure(units.regret(adahedge))}, against {_figure(units.regret(own))} for {match.name}"
-    return f"AdaHedge does far better here: its {column.replace('_', ' ')} is {figures}. {mend}"
+    return f"AdaHedge does far better here: its {column.replace('_', ' ')} is {figures}. {remedy}"
