@@ -117,4 +117,6 @@ def rows() -> Iterator[Row]:
         for rule, constraint in _CONSTRAINTS.items():
             ours = _blended(observed, forecasts, constraint)
             errors = f"{ours:.4g} against {theirs:.4g} ({ours / theirs - 1:+.1%}); plain average {average:.4g}"
+            if constraint is None and for_each > theirs:  # the blend then shares nothing between times either
+                errors += f"; MLpol for each time of day {for_each:.4g}"
             yield Row(f"{name}: {rule}", beside, target="within 3%", met=ours <= _MOST_ABOVE * theirs, answer=errors)

@@ -123,13 +123,13 @@ def run(
     if out := out or (None if as_json else Path("results/run")):
         results.claim(out, "run")
 
+    cap = source.regret_in_units(1) if "scale" in reading and not isinstance(source, str) else None
     with terminal.progress_bar("Playing") as progress:
         if saved and not isinstance(source, str):
-            found, trained = single_run.run_saved(saved, source, seed, grid, progress), saved.forecaster
+            found, trained = single_run.run_saved(saved, source, seed, grid, progress, cap=cap), saved.forecaster
         else:
             name = forecaster or ("adahedge" if "observed" in reading else "hedge")
             shape = rounds or DEFAULTS["rounds"], tasks or DEFAULTS["tasks"], actions or DEFAULTS["actions"]
-            cap = source.regret_in_units(1) if "scale" in reading and not isinstance(source, str) else None
             found, trained = single_run.run(
                 source, shape, constraint or [], name, tuning, seed, grid, progress, blend=blend, cap=cap
             )

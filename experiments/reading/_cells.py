@@ -2,7 +2,6 @@
 
 import datetime
 import numbers
-import shlex
 import unicodedata
 from typing import Any, NamedTuple
 
@@ -168,7 +167,7 @@ def _remedy_for_text(rows: Rows, position: int) -> str:
     )
 
 
-def _parsed(rows: Rows, written: _Written, ignored: Mask, mark: str | None) -> Floats:
+def _parsed(rows: Rows, written: _Written, ignored: Mask, context: Context) -> Floats:
     values = np.full(len(written.distinct) + 1, np.nan)  # the last is for empty cells, whose code is -1
     used = np.zeros(len(values), dtype=bool)
     used[written.codes[~ignored]] = True
@@ -177,7 +176,7 @@ def _parsed(rows: Rows, written: _Written, ignored: Mask, mark: str | None) -> F
         cell = written.distinct[i]
         try:
             is_number = isinstance(cell, numbers.Real) and not isinstance(cell, np.float32 | np.float16)
-            value = float(cell) if is_number else _numbers.loss(cell, mark if isinstance(cell, str) else ".")
+            value = float(cell) if is_number else _numbers.loss(cell, context.mark if isinstance(cell, str) else ".")
         except _numbers.Ambiguous:
             raise TableError(
                 f"{written.place(rows, cell)} has a comma that could mark decimals or thousands; "
@@ -191,7 +190,7 @@ def _parsed(rows: Rows, written: _Written, ignored: Mask, mark: str | None) -> F
         fault = f"{written.place(rows, not_numbers[0])} is not a number"
         if str(not_numbers[0]).startswith("="):
             raise TableError(f"{fault}, but a formula with no value; open the file in a spreadsheet, and save it")
-        remedy = f"if it stands for a missing value, pass --missing={shlex.quote(_numbers.tidy(not_numbers[0]))}"
+        remedy = f"if it stands for a missing value, pass {context.missing_flag(_numbers.tidy(not_numbers[0]))}"
         if np.isnan(values).all():
             remedy = f"; or, {remedy}" if len(not_numbers) == 1 else ""
             raise TableError(f"{fault}, {_remedy_for_text(rows, written.position)}{remedy}")
@@ -215,7 +214,7 @@ def numbers_of(rows: Rows, positions: list[int], ignored: Mask, context: Context
     values = np.empty((len(rows.frame), len(positions)))
     for k, position in enumerate(positions):
         if position in written:
-            values[:, k] = _parsed(rows, written[position], ignored, context.mark)
+            values[:, k] = _parsed(rows, written[position], ignored, context)
         else:
             values[:, k] = _floats(rows.frame[position])
     values[np.isin(values, context.missing.numbers)] = np.nan

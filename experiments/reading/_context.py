@@ -3,6 +3,7 @@
 import copy
 import csv
 import math
+import shlex
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -65,6 +66,10 @@ class Context:
             setattr(self.decisions, name, shown)
         return getattr(self.decisions, name)
 
+    def missing_flag(self, code: str) -> str:
+        """The flag that adds this code to the user's own."""
+        return "--missing=" + as_option([code, *sorted(self.missing.words)])
+
     def settle_mark(self, shown: str | None) -> str | None:
         if self.decimal_is_stated:
             return self.mark
@@ -88,6 +93,11 @@ def listed(name: str, given: Any) -> list[str]:
     if not entries:
         raise TableError(f"{name} is empty; list its entries with commas between them")
     return entries
+
+
+def as_option(entries: Iterable[str]) -> str:
+    """The inverse of :func:`listed`, as it is typed in a shell."""
+    return shlex.quote(",".join(f'"{entry}"' if "," in entry else entry for entry in entries))
 
 
 def given_scale(scale: Any) -> Range | None:

@@ -30,7 +30,7 @@ MILLISECONDS = {name: size for names, size in _TIME_UNITS.items() for name in na
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d{1,2})(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|h)?", re.I)
 _TIME_IN_STAMP = re.compile(
     r"(?:(?:,? (?:at )?|[Tt_])"
-    r"(?P<clock>(?:[01]?\d|2[0-4])(?::[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?| ?[AaPp]\.?[Mm]\.?))"
+    r"(?P<clock>(?:[01]?\d|2[0-4])(?:[:h][0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?| ?[AaPp]\.?[Mm]\.?))"
     # ISO 8601's short forms, after a whole date: T09, T0930 and T093000
     r"|(?:(?<=^\d{4}-\d\d-\d\d)|(?<=^\d{8}))[Tt ]"
     r"(?P<hour>[01]\d|2[0-4])(?P<minute>[0-5]\d)?(?P<second>[0-6]\d(?:[.,]\d+)?)?)"
@@ -91,9 +91,10 @@ def duration_text(seconds: float) -> str:
 
 
 def without_drift(seconds: Floats) -> Floats:
-    """Whole seconds, if all are nearly so: times that a spreadsheet adds up drift, and 00:59:59.999 means 01:00."""
+    """Nearly whole seconds as whole ones, if most are so: a spreadsheet's sums drift, and 00:59:59.999 means 01:00."""
     whole = np.round(seconds)
-    return seconds if (np.abs(seconds - whole) > _DRIFT).any() else whole
+    is_near = np.abs(seconds - whole) <= _DRIFT
+    return np.where(is_near & (2 * is_near.sum() > len(seconds)), whole, seconds)
 
 
 def weekday(seconds: Floats) -> Ints:
@@ -207,16 +208,15 @@ def _split(text: str) -> tuple[str, str, str]:
     date, offset = text[: found.start()] + text[found.end() :], found["offset"] or ("+0" if found["utc"] else "")
     if len(date) == 8 and date.isdigit():
         date = f"{date[:4]}-{date[4:6]}-{date[6:]}"
-    return date, found["clock"] or f"{found['hour']}:{found['minute'] or '00'}:{found['second'] or '00'}", offset
+    short_form = ":".join(filter(None, [found["hour"], found["minute"] or "00", found["second"]]))
+    return date, found["clock"] or short_form, offset
 
 
 def _meaning_of_suffix(starts: Floats, ahead: Floats) -> str | None:
     """Whether what follows these times of day is an "offset", or the end of an "interval" as in 08:00-12:00.
 
-    None if there is none, or if it could be either.
+    None if it could be either.
     """
-    if np.isnan(ahead).all():
-        return None
     if not (ahead <= 0).all():
         return "offset"
     starts, ends = np.unique([starts, -ahead], axis=1)
@@ -245,8 +245,10 @@ def stamps(texts: list[str], context: Context, order_only: bool, where: Where) -
     times = without_drift(written)[clock_codes]
     ahead = np.array([_offset(text) if text else np.nan for text in offsets])[offset_codes]
     wall, has_year = days[date_codes] + times, short.has_year if short else True
-    shown = _meaning_of_suffix(times, ahead)
     if not np.isnan(ahead).all():
+        # An interval's two ends are written alike, so 08:00:00-12:00 is none.
+        only_starts_have_seconds = any(c.count(":") == 2 for c in clocks) and all(o.count(":") < 2 for o in offsets)
+        shown = "offset" if only_starts_have_seconds else _meaning_of_suffix(times, ahead)
         shown = shown or context.earlier.time_suffix or "offset"
         if context.settle("time_suffix", shown, "what follows a time of day") == "interval":
             return Stamps(wall, np.full(len(wall), np.nan), has_year)

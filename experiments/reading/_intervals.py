@@ -35,15 +35,16 @@ def _shown(clock: Floats) -> str | None:
     return "end" if (clock == DAY).any() and _common_step(clock) >= _SHORTEST_GUESS else None
 
 
-def _could_be_ends(clock: Floats) -> bool:
-    """Whether irregular times reach 24:00, or regular ones lack only midnight, as hours from 1 to 23 do."""
-    step = _common_step(clock)
+def _could_be_ends(wall: Floats, clock: Floats) -> bool:
+    """Whether times that do not show it reach 24:00, lack only midnight, or run from a step after midnight to one."""
+    step, first, last = _common_step(clock), wall.min() % DAY, wall.max() % DAY
+    if clock.min() == 0:
+        return bool(first == step and last == 0)
     return bool(clock.max() == DAY or (step == clock.min() == DAY - clock.max() and 4 * step <= DAY))
 
 
-def _guessed_side(stamps: Stamps, context: Context) -> str:
-    clock, interval = stamps.clock, context.earlier.interval
-    shown = "start" if clock is None else _shown(clock)
+def _guessed_side(wall: Floats, clock: Floats, context: Context) -> str:
+    shown, interval = _shown(clock), context.earlier.interval
     if interval is not None:
         side = "end" if interval else "start"
         if shown not in (None, side):
@@ -57,10 +58,10 @@ def _guessed_side(stamps: Stamps, context: Context) -> str:
             "The times of day run up to 24:00 with no 00:00, so each was taken as the end of its interval. Tasks are "
             "named by their starts. --stamps start takes the times as they are written."
         )
-    elif shown is None and clock is not None and _could_be_ends(clock):
+    elif _could_be_ends(wall, clock):
         context.notices.append(
-            "No time of day is 00:00. The times were taken as they are written, with 24:00 as the next day's 00:00. If "
-            "they are the ends of intervals, pass --stamps end."
+            "The first day has no 00:00. The times were taken as they are written, with midnight as the start of a "
+            "day. If they are the ends of intervals, pass --stamps end."
         )
     return shown or "start"
 
@@ -81,10 +82,15 @@ def _length(clock: Floats, context: Context) -> float:
 def as_starts(stamps: Stamps, option: object, context: Context) -> Stamps:
     """When each row's interval starts. ``option`` is the user's ``stamps``."""
     side, length = _stated(option)
-    if (side or _guessed_side(stamps, context)) == "start":
+    if stamps.clock is None:
+        if side == "end":
+            raise TableError("these times are whole intervals, which count from their starts; pass --stamps start")
+        context.decisions.interval = context.earlier.interval or 0.0
+        return stamps
+    if (side or _guessed_side(stamps.wall, stamps.clock, context)) == "start":
         context.decisions.interval = 0.0
         return stamps
-    length = length or _length(stamps.wall % DAY if stamps.clock is None else stamps.clock, context)
+    length = length or _length(stamps.clock, context)
     context.decisions.interval = length
     # An interval in which the clock changes starts at the offset of the row before it.
     offset_at = pd.Series(stamps.offset).groupby(stamps.instants).first()

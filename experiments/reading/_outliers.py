@@ -24,31 +24,39 @@ def _least_wild(sizes: Floats, context: Context) -> float:
     return sizes[1:][is_wild].min(initial=np.inf)
 
 
+def _usual_scale(usual_losses: Floats, context: Context) -> str:
+    """For the option ``scale``. A saved forecaster accepts none but its own."""
+    low, high = context.earlier.scale or (0.0, 1.0)
+    if not context.earlier.scale and np.isfinite(usual_losses).any():
+        low, high = np.nanmin(usual_losses), np.nanmax(usual_losses)
+        low = 0.0 if low >= 0 and (low <= high / 2 or low == high) else low
+    return f"{low:g},{high:g}" if low else f"{high:g}"
+
+
 def _say_wild(sizes: Floats, cells: Floats, losses: Floats, where: WhereCell, context: Context) -> None:
     """Give notice of rows whose ``sizes`` are wild. ``cells`` has each row's numbers, and ``losses`` its losses."""
     wild = sizes >= _least_wild(sizes[np.isfinite(sizes)], context)
     if not wild.any():
         return
-    row, tame = int(wild.argmax()), ~wild & np.isfinite(sizes)
-    middle = np.nanmedian(cells[tame] if tame.any() else cells[row])
+    row, usual = int(wild.argmax()), ~wild & np.isfinite(sizes)
+    middle = np.nanmedian(cells[usual] if usual.any() else cells[row])
     column = int(np.nanargmax(np.abs(cells[row] - middle)))
+    value = f"{cells[row, column]:.15g}"
     others = f" The same goes for {wild.sum() - 1:,} more of the rows." if wild.sum() > 1 else ""
-    if np.isfinite(losses[tame]).any():
-        least, largest = np.nanmin(losses[tame]), np.nanmax(losses[tame])
-    else:
-        least, largest = context.earlier.scale or (0.0, 1.0)
-    scale = f"{least:g},{largest:g}" if least < 0 else f"{largest:g}"
+    scale = "the fixed scale" if context.scale else f"--scale={_usual_scale(losses[usual], context)}"
     context.notices.append(
-        f"The value {cells[row, column]:.15g} ({where(row, column)}) is far from the rest.{others} A loss that dwarfs "
-        f"the others can all but stop the learning at every task. If it stands for a missing value, pass "
-        f"--missing={cells[row, column]:.15g}. If it is real, --scale={scale} limits what is learned from it."
+        f"The value {value} ({where(row, column)}) is far from the rest.{others} A loss that dwarfs the others can all "
+        f"but stop the learning at every task. If it stands for a missing value, pass {context.missing_flag(value)}. "
+        f"If it is real, {scale} limits what is learned from it."
     )
 
 
 def check_losses(values: Floats, where: WhereCell, context: Context) -> None:
-    """For a table of losses. Only one that sets its own scale can be harmed."""
+    """For a table of losses that sets its own scale. A row's size is its distance from the median loss."""
     if context.rescale and not context.scale:
-        _say_wild(np.fmax.reduce(np.abs(values), axis=1), values, values, where, context)
+        low, high = context.earlier.scale or (-np.inf, np.inf)  # most of a later file may be wild
+        middle = np.clip(np.nanquantile(values, 0.5, method="lower"), low, high)
+        _say_wild(np.fmax.reduce(np.abs(values - middle), axis=1), values, values, where, context)
 
 
 def check_observations(series: Series, forecasts: Floats, losses: Floats, loss: LossFunction, context: Context) -> None:
@@ -61,5 +69,5 @@ def check_observations(series: Series, forecasts: Floats, losses: Floats, loss: 
         sizes = np.fmax.reduce(np.abs(losses), axis=1)
     else:
         largest, least = (f(series.observed, f.reduce(forecasts, axis=1)) for f in (np.fmax, np.fmin))
-        sizes = largest - least
+        sizes = loss.apply(least, largest) if loss.name == "squared" else largest - least
     _say_wild(sizes, np.column_stack([series.observed, series.forecasts]), losses, where, context)

@@ -94,18 +94,26 @@ def _usual_step(times: Ints) -> int | None:
     return int(gaps[counts.argmax()]) if len(gaps) and counts.max() > counts.sum() / 2 else None
 
 
-def _check_no_repeats(places: Places, rows: Ints, series: Series) -> None:
-    keys = (2 * places.time + places.again)[rows]
-    if repeats := _repeats.find(keys):
-        row, original = rows[repeats.row], rows[repeats.original]
-        time, pick_one = (
-            _clocks.moments(places.time / _SECOND)[row],
-            _selecting.suggestion(keys, series.rows.take(rows)),
-        )
-        raise TableError(
-            f"{series.rows.where(row)} is a duplicate of {series.rows.where(original)}: both are at {time}; {pick_one}"
-            f"{_repeats.REMEDY}. If the hour is in another column, add it to --time, as in --time date,hour"
-        )
+def _check_repeats(places: Places, has_loss: Mask, is_next: Mask, series: Series, context: Context) -> None:
+    """Rows with losses may share a time only in a slot. Then, and in the next round, they may be of several series."""
+    for chosen in (has_loss, is_next):
+        rows = np.flatnonzero(chosen)
+        keys = (2 * places.time + places.again)[rows]
+        repeats = _repeats.find(keys)
+        if not repeats or (places.slot and 3 * repeats.n_rows < len(rows)):
+            continue
+        row, original = series.rows.where(rows[repeats.row]), series.rows.where(rows[repeats.original])
+        time = _clocks.moments(places.time / _SECOND)[rows[repeats.row]]
+        fault = f"{row} is a duplicate of {original}: both are at {time}"
+        pick_one = _selecting.suggestion(keys, series.rows.take(rows))
+        if chosen is has_loss and not places.slot:
+            raise TableError(
+                f"{fault}; {pick_one}{_repeats.REMEDY}. If the hour is in another column, add it to --time, as in "
+                "--time date,hour"
+            )
+        if pick_one or not places.slot:
+            outcome = "Losses at one time are added up" if chosen is has_loss else "Forecasts for one time are averaged"
+            context.notices.append(f"{outcome}, and {fault}; {pick_one}choose how with --duplicates.")
 
 
 def _days_off(context: Context) -> list[int]:
@@ -178,9 +186,6 @@ def schedule(places: Places, losses: Floats, has_forecast: Mask, series: Series,
     """``losses`` is ``(rows, actions)``. A row of NaN has a time but no loss. After an earlier file, all may be so."""
     period, slot, times, _, beginnings, within = places
     length, has_year, has_loss = PERIODS[period], series.stamps.has_year, ~np.isnan(losses).all(axis=1)
-    if context.duplicates is None and slot is None and has_loss.any():
-        _check_no_repeats(places, np.flatnonzero(has_loss), series)
-
     played = np.unique(beginnings[has_loss])
     rows = np.flatnonzero(np.isin(beginnings, played))
     task_times, task_of_row = np.unique(within[rows], return_inverse=True)
@@ -212,6 +217,10 @@ def schedule(places: Places, losses: Floats, has_forecast: Mask, series: Series,
     last = played[-1:] if latest is None else np.array([round(latest * _SECOND)])
     later = beginnings[has_forecast & (beginnings > last)]
     following = later.min(keepdims=True) if len(later) else _following(last, period, days_off)
+    is_next = has_forecast & (beginnings == following)
+    row_weights[is_next] = _repeats.weights(pd.factorize(within[is_next])[0], way)
+    if context.duplicates is None:
+        _check_repeats(places, has_loss, is_next & bool(series.forecasts.size), series, context)
     found = Schedule(
         rounds=_round_labels(played, period, has_year),
         round_keys=(played / _SECOND).tolist(),

@@ -19,7 +19,7 @@ class Repeats(NamedTuple):
 
 def find(keys: Ints) -> Repeats | None:
     """None if every row has a key of its own."""
-    if keys.min() >= 0 and keys.max() < 4 * len(keys) and np.bincount(keys).max() == 1:
+    if len(keys) and keys.min() >= 0 and keys.max() < 4 * len(keys) and np.bincount(keys).max() == 1:
         return None
     again = pd.Series(keys).duplicated().to_numpy()
     if not again.any():

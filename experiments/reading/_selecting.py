@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-import shlex
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,7 +11,7 @@ import pandas as pd
 
 from experiments.reading import _cells, _numbers
 from experiments.reading._cells import Column
-from experiments.reading._context import Context, listed, quoted
+from experiments.reading._context import Context, as_option, listed, quoted
 from experiments.reading._rows import Fit, Form, Layout, Rows, key, position
 from experiments.table import TableError
 from finite.core.jit import Ints
@@ -110,6 +109,7 @@ def suggestion(keys: Ints, rows: Rows) -> str:
     for chosen in [*([name] for name in names), names]:
         if chosen and not pd.MultiIndex.from_arrays([keys, *(codes[name] for name in chosen)]).has_duplicates:
             pairs = [f"{name}={[*columns[name].texts, ''][codes[name].iloc[0]]}" for name in chosen]
-            option = shlex.quote(",".join(f'"{pair}"' if "," in pair else pair for pair in pairs))
-            return f"the rows differ in {quoted(chosen)}, so pick one series, as with --where {option}; or else "
+            return (
+                f"the rows differ in {quoted(chosen)}, so pick one series, as with --where {as_option(pairs)}; or else "
+            )
     return ""

@@ -12,10 +12,11 @@ from experiments.reading._dates import DAY, HOUR, Stamps
 from experiments.table import TableError
 from finite.core.jit import Floats
 
-_PACKED = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by the number of digits
 _PACKED_DATES = "packed dates"
 _UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _ZONE_LETTERS = re.compile(r"(?<=[\dMm] )(?!GMT|OCT|SEPT|SAT)[A-Z]{2,3}T\b")
+_INTERVAL_END = re.compile(r" - .*|(?:(?<=:\d\d)|(?<=\dZ)) ?[–/].*")
+_DASH = re.compile(" ?[-–/] ?")  # as in 09:00-10:00, in a column of times of day
 _SPREADSHEET_1970 = 25569  # the number that spreadsheets give to 1 January 1970
 
 
@@ -46,17 +47,24 @@ def _refuse(column: Column, bad: np.ndarray, what: str, where: Where) -> None:
         )
 
 
+def _packed(texts: list[str]) -> Stamps | None:
+    """From 20240301, with perhaps an hour up to 24, a minute and a second."""
+    if set(map(len, texts)) not in ({8}, {10}, {12}, {14}) or not all(map(str.isdigit, texts)):
+        return None
+    days = pd.to_datetime([text[:8] for text in texts], format="%Y%m%d", errors="coerce")
+    hhmmss = np.array([int(text[8:].ljust(6, "0")) for text in texts])
+    hours, minutes, seconds = hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100
+    clock = hours * float(HOUR) + minutes * 60 + seconds
+    is_valid = (days.year >= 1800) & (days.year <= 2100) & (clock <= DAY) & (minutes < 60) & (seconds < 60)
+    return Stamps(_dates.seconds_of(days) + clock, np.full(len(texts), np.nan), clock=clock) if is_valid.all() else None
+
+
 def _of_numbers(column: Column, context: Context) -> Stamps | None:
     """20240301, a Unix time, or a spreadsheet's day number."""
     values = _numbers(column)
     if np.isnan(values).any():
         return None
-    readings = {}
-    layout = _PACKED.get(len(column.texts[0]))
-    if layout and len(set(map(len, column.texts))) == 1:
-        moments = pd.to_datetime(column.texts, format=layout, errors="coerce")
-        if not moments.isna().any() and moments.year.min() >= 1800 and moments.year.max() <= 2100:
-            readings[_PACKED_DATES] = _of_seconds(_dates.seconds_of(moments))
+    readings = {_PACKED_DATES: packed} if (packed := _packed(column.texts)) else {}
     for unit, per_second in _UNIX_UNITS.items():
         if values.min() >= 1e8 * per_second and values.max() < 5e9 * per_second:
             readings[f"Unix times: {unit} since 1970"] = _of_seconds(values / per_second, 0.0)
@@ -86,7 +94,7 @@ def _timestamps(column: Column, context: Context, where: Where) -> Stamps:
     """For each row."""
     stamps = _of_numbers(column, context) if column.texts[0].replace(".", "", 1).isdigit() else None
     if stamps is None:
-        starts = [text.partition(" - ")[0] for text in column.texts]  # an interval counts from its start
+        starts = [_INTERVAL_END.sub("", text) for text in column.texts]  # an interval counts from its start
         stamps = _dates.stamps(starts, context, False, lambda label: where(column.first_row(label)))
         if np.isnan(stamps.offset).any():
             _say_zone_letters(starts, context)
@@ -120,8 +128,7 @@ def _time_of_day(column: Column, context: Context, where: Where) -> Floats:
     """Seconds for each row, from 09:30, from 930, or from a number of hours."""
     numbers = _numbers(column)
     if np.isnan(numbers).all():
-        starts = [text.partition("-")[0].strip() for text in column.texts]  # of 09:00-10:00
-        seconds = np.array([_dates.clock(text) for text in starts], dtype=float)
+        seconds = np.array([_dates.clock(_DASH.split(text)[0]) for text in column.texts], dtype=float)
     elif _hold_minutes(numbers, context):
         hours, minutes = np.divmod(numbers, 100)
         seconds = np.where(minutes < 60, hours * HOUR + minutes * 60, np.nan)
@@ -149,5 +156,5 @@ def of_columns(columns: list[Column], context: Context, where: Where) -> Stamps:
         _refuse(rest[1], ~((minutes >= 0) & (minutes < 60)), "a minute from 0 to 59", where)
         time_of_day = clock + 60 * minutes[rest[1].codes]
         clock = clock if clock.min() > 0 else time_of_day  # hours from 1 to 24 are whole hours, whatever the minute
-    are_intervals = any("-" in text for text in rest[0].texts)
+    are_intervals = any(map(_DASH.search, rest[0].texts))
     return stamps._replace(wall=stamps.wall // DAY * DAY + time_of_day, clock=None if are_intervals else clock)

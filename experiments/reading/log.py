@@ -19,7 +19,7 @@ class LogRows(NamedTuple):
     task: Ints
     observed: Floats  # NaN where missing
     forecasts: Floats  # (rows, actions), NaN where missing
-    weight: Floats  # of the row's loss in its task's; 0 for a row that costs nothing
+    weight: Floats  # of the row's loss in its task's; 0 for a row that does not count
 
 
 class Log(NamedTuple):

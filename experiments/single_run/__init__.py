@@ -109,11 +109,14 @@ def run(
     return _results(match, played, table, configuration), forecaster
 
 
-def run_saved(saved: Saved, table: LossTable, seed: int, grid: int | None, progress: Progress) -> Results:
+def run_saved(
+    saved: Saved, table: LossTable, seed: int, grid: int | None, progress: Progress, *, cap: float | None = None
+) -> Results:
     """Play on with a saved forecaster. ``table`` comes from ``continuing.new_rounds``; the results are its alone."""
     configuration = {"forecaster": saved.name, "constraints": saved.constraints, "seed": seed, "grid": grid}
     if finite.Blend.of(saved.forecaster):
         _check_blendable(table)
+        finite.Blend(saved.forecaster, cap)
     if (factor := saved.widening(table)) < 1:
         saved.forecaster.rescale(factor)
     n_rounds = len(table.rounds)

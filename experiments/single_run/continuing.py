@@ -102,7 +102,7 @@ def reading_for(saved: Saved, given: Mapping[str, Any]) -> dict[str, Any]:
         raise ValueError(f"--slot would change the saved forecaster's tasks; leave it out, {_START_OVER}")
     low, high = memory.scale or (0.0, 1.0)
     high = high if high > low else low + 1.0  # every loss so far was the same
-    if "scale" in given and given_scale(given["scale"]) != (low, high):
+    if (scale := given_scale(given.get("scale"))) and not np.allclose(scale, (low, high), rtol=1e-5, atol=0):
         raise ValueError(f"the saved scale is {low:.15g},{high:.15g}; leave out --scale, {_START_OVER}")
     if memory.scale is None and "rescale" in given and "scale" not in given:
         raise ValueError(
@@ -226,6 +226,21 @@ def _has_next_forecasts(table: LossTable, memory: Memory) -> bool:
     return not np.isnan(log.of_round(log.next_key, memory.task_keys).forecasts).all()
 
 
+def _unplayed_rows(table: LossTable, memory: Memory) -> str:
+    """A sentence on any rows of the last round seen that come after its last row that was played."""
+    last_round, last_time = memory.decisions.get("last_round"), memory.decisions.get("last_time")
+    if table.log is None or last_time is None:
+        return ""
+    rows = table.log.of_round(last_round, memory.task_keys)
+    later = rows.time[(rows.weight > 0) & (rows.time > last_time)]
+    if not len(later):
+        return ""
+    return (
+        f" The last was played only in part, so skipping it drops {len(later):,} of its rows, from "
+        f"{table.log.time_labels(later)[0]}. To have them, play all the rows again without --load."
+    )
+
+
 def _unseen_rounds(table: LossTable, memory: Memory, skip_seen: bool, notices: list[str]) -> LossTable:
     keys = keys_of(table).rounds
     if keys is None:
@@ -233,16 +248,17 @@ def _unseen_rounds(table: LossTable, memory: Memory, skip_seen: bool, notices: l
     else:
         new = [t for t, at in enumerate(_places(table.rounds, keys, memory.rounds, memory.round_keys)) if at is None]
     seen = [table.rounds[t] for t in sorted(set(range(len(table.rounds))) - set(new))]
+    unplayed = _unplayed_rows(table, memory)
     if not new and not _has_next_forecasts(table, memory):
         where = f" ({_stretch(seen)})" if seen else ""
         raise ValueError(f"the saved forecaster has already seen every round here{where}; give it new ones")
     if seen and not skip_seen:
         raise ValueError(
             f"the saved forecaster has already seen {len(seen):,} of these rounds ({_stretch(seen)}); "
-            "remove them, or pass --skip-seen"
+            f"remove them, or pass --skip-seen.{unplayed}".removesuffix(".")
         )
     if seen:
-        notices.append(f"Rounds already seen were skipped: {len(seen):,} in all ({_stretch(seen)}).")
+        notices.append(f"Rounds already seen were skipped: {len(seen):,} in all ({_stretch(seen)}).{unplayed}")
     if new and keys and memory.round_keys and (table.log is None or table.log.has_year):
         first_key, last_key = keys[new[0]], memory.round_keys[-1]
         if not isinstance(first_key, str) and not isinstance(last_key, str) and first_key < last_key:
@@ -296,6 +312,9 @@ def new_rounds(table: LossTable, saved: Saved, given: Mapping[str, Any], skip_se
             table, memory, forecaster.space, "action_order" in given or "action_values" in given, notices
         )
         table = _unseen_rounds(_with_saved_tasks(table, memory, notices), memory, skip_seen, notices)
+        for name in ("where", "observed"):
+            if name in given and given[name] != memory.reading.get(name, given[name]):
+                notices.append(f"These rows may be of another series: --{name} was {memory.reading[name]!r} before.")
         if table.observed and memory.decisions.get("interval") is None:
             notices.append(
                 "The saved file does not record how its times were read, so that was worked out from these rows. If "

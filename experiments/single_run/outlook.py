@@ -36,7 +36,7 @@ def outlook_of(forecaster: finite.Forecaster, table: LossTable | None, kept: Int
     rows = log.of_round(log.next_key, table.keys.tasks)
     if not log.has_forecasts:
         levels = np.broadcast_to(log.rows.forecasts[0], (n_tasks, len(table.actions)))
-        rows = rows._replace(task=np.arange(n_tasks), forecasts=levels)
+        rows = rows._replace(task=np.arange(n_tasks), forecasts=levels, weight=np.ones(n_tasks))
     if np.isnan(rows.forecasts).all():
         return _draw(forecaster, None, kept)
     try:
@@ -49,7 +49,7 @@ def outlook_of(forecaster: finite.Forecaster, table: LossTable | None, kept: Int
         by_row = blend.predict(turns.blendable(table, rows), rows.task)
     else:
         by_row = turns.along(found.vector[rows.task], rows.forecasts, np.nan)
-    known = ~np.isnan(by_row)
+    known = ~np.isnan(by_row) & (rows.weight > 0)
     totals, counts = (np.bincount(rows.task[known], weights, n_tasks) for weights in (by_row[known], None))
     values = np.where(counts, totals / np.maximum(counts, 1), np.nan)
     notices = []

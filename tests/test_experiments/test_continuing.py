@@ -1,6 +1,7 @@
 """``ctasks run --load``: a saved forecaster goes on with new rows, and refuses rows that are not of its game."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -258,6 +259,28 @@ def test_seen_rounds_are_refused_or_skipped():
     assert_is_hedge("f", ERRORS / 800, 2)
     with pytest.raises(ValueError, match="already seen every round"):
         run(LOG, "--load f --skip-seen")
+
+
+def test_skipping_a_round_that_was_played_in_part_says_what_is_dropped():
+    run(LOG[:12], f"{OBSERVE} --save f")
+    with pytest.raises(ValueError, match="drops 3 of its rows, from 2024-01-03 08:00"):
+        run(LOG, "--load f")
+    assert said(run(LOG, "--load f --skip-seen --save f"), "drops 3 of its rows")
+    assert not said(run(pd.concat([LOG, LOG[:1].assign(when="2024-01-09 0:00")]), "--load f --skip-seen"), "drops")
+
+
+@pytest.mark.parametrize("flags", ["", "--blend"])
+def test_the_scale_that_is_advised_for_a_wild_cell_can_be_given_on_loading(flags):
+    log = LOG.assign(y=LOG["y"] / 7, a=LOG["a"].mask(LOG.index == 27, 1e6))
+    scale = run(log[:15], f"{OBSERVE} {flags} --save f")["rescaled"][1]
+    advised = re.search(r"--scale=\S+", " ".join(run(log[15:], "--load f")["notices"]))[0]
+    run(log[15:], f"--load f {advised} --save f"), run(log, f"{OBSERVE} {flags} --scale {scale} --save whole")
+    assert_same_law()
+
+
+def test_another_series_is_pointed_out():
+    run(LOG[:5].assign(zone="FI"), f"{OBSERVE} --where zone=FI --save f")
+    assert said(run(LOG[5:].assign(zone="SE"), "--load f --where zone=SE"), "--where was 'zone=FI' before")
 
 
 def test_a_round_out_of_order_is_said():

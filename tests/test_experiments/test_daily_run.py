@@ -96,6 +96,13 @@ def test_the_results_hold_what_was_picked_and_tomorrows_numbers():
     assert run(LOG[:80], OBSERVE)["next_values"] is None
 
 
+def test_forecasts_for_tomorrow_that_were_revised_follow_the_rule_for_duplicates():
+    rows = pd.concat([LOG, LOG[80:].assign(a=7, b=7, c=7)])
+    assert run(rows, f"{OBSERVE} --blend --duplicates last")["next_values"] == [7] * 4
+    assert run(rows, f"{OBSERVE} --duplicates first")["next_values"] == run(LOG, OBSERVE)["next_values"]
+    assert said(run(rows, OBSERVE), "Forecasts for one time are averaged, and line 86 is a duplicate of line 82")
+
+
 def test_levels_are_their_own_values_and_have_no_average():
     report = run(LOG[:80], "--time when --observed y --levels 450,550")
     assert report["next_values"] == [*map(float, report["next_vector"])] and "average" not in report["baselines"]

@@ -73,6 +73,13 @@ def test_one_series_of_losses_is_picked_and_its_codes_are_missing():
         assert read(content, where="zone=FI", rescale=True, missing=[-9999]).losses.ravel().tolist() == [1, 0, 0]
 
 
+def test_a_wild_loss_is_named_among_losses_that_are_far_from_zero():
+    losses = np.random.default_rng(0).normal(5000, 5, (20, 2, 2)).round()
+    assert not said(read_losses(losses, rescale=True), "far from the rest")
+    losses[3, 1, 0] = -9999
+    assert said(read_losses(losses, rescale=True), "-9999 (round 3, task 1)")
+
+
 def test_a_computed_float32_grid_of_actions_keeps_its_steps():
     grid = np.arange(0, 1, 0.1, dtype="float32")
     values = read_losses(pd.DataFrame({"round": 1, "action": grid, "loss": 0})).action_values

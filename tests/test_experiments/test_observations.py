@@ -199,6 +199,36 @@ def test_an_interval_is_no_offset(blocks):
     assert (len(table.rounds), table.tasks) == (2, [block[:5] for block in blocks])
 
 
+@pytest.mark.parametrize("block", ["{}:00/{}:00", "{}:00–{}:00", "{}:00Z/2024-01-01T{}:00Z"])
+def test_an_interval_counts_from_its_start_whatever_parts_it(block):
+    frame = log([f"2024-01-01 {block.format(hour, hour + 4)}" for hour in (10, 14)])
+    assert read(frame).tasks == ["10:00", "14:00"]
+    with pytest.raises(TableError, match="whole intervals"):
+        read(frame, stamps="end")
+
+
+@pytest.mark.parametrize("times", [("00:00:00-04:00", "04:00:00-05:00"), ("06h00+02", "11h00+02")])
+def test_an_offset_is_no_interval(times):
+    assert read(log([f"2024-06-01T{time}" for time in times]), timezone="UTC").tasks == ["04:00", "09:00"]
+
+
+@pytest.mark.parametrize("minutes", ["", "00"])
+def test_a_packed_stamp_may_end_at_24(minutes):
+    table = read(log([f"2024060{day}{hour:02}{minutes}" for day in (1, 2) for hour in (8, 16, 24)]))
+    assert (table.rounds, table.tasks) == (["2024-06-01", "2024-06-02"], ["00:00", "08:00", "16:00"])
+
+
+def test_a_log_that_ends_at_midnight_is_asked_whether_its_stamps_are_ends():
+    times = pd.date_range("2024-01-01", periods=49, freq="h")
+    assert said(read(log(times[1:])), "--stamps end") and len(read(log(times[1:]), stamps="end").rounds) == 2
+    assert not said(read(log(times)), "--stamps") and not said(read(log(times[1:-1])), "--stamps")
+
+
+def test_one_odd_time_does_not_keep_the_others_from_being_rounded():
+    frame = log([f"2024-01-01 {time}" for time in ("00:00", "00:59:59.999", "02:30:00.5")])
+    assert read(frame, slot="1h").tasks == ["00:00", "01:00", "02:00"]
+
+
 @pytest.mark.parametrize("as_text", [False, True])
 def test_times_that_drift_by_a_millisecond_stay_in_their_hour(as_text):
     times = pd.date_range("2024-01-01", periods=72, freq="h")
@@ -223,6 +253,13 @@ def test_a_wild_cell_is_named(column, loss):
     assert not said(read(with_cell("115", column), forecasts="a,b", loss=loss), "far from the rest")
 
 
+def test_a_cell_is_wild_by_its_loss_and_the_advice_keeps_the_users_codes():
+    assert not said(read(with_cell("0"), forecasts="a,b"), "far from the rest")
+    assert said(read(with_cell("0"), forecasts="a,b", loss="squared", missing="ND"), "--missing=0,nd.")
+    with pytest.raises(TableError, match="--missing=err,-9"):
+        read(with_cell("err"), forecasts="a,b", missing=-9)
+
+
 @pytest.mark.parametrize("observed", ["100", ""])
 def test_a_day_of_wild_cells_is_named_beside_the_earlier_file(observed):
     earlier = read(with_cell("101.5"), forecasts="a,b")
@@ -245,6 +282,10 @@ ZONES = "when,price,zone,y\n" + "".join(
 def test_one_series_is_picked_from_several(where):
     for source in (ZONES, pd.read_csv(io.StringIO(ZONES)).set_index(["when", "zone"])):
         np.testing.assert_allclose(unscaled(read(source, where=where)), [[[2, 8]]] * 3)
+
+
+def test_a_slot_does_not_add_up_several_series_silently():
+    assert said(read(ZONES.replace("n/d", "5"), slot="1h"), "--where zone=SE")
 
 
 def test_rows_that_nearly_match_are_said_to_be_left_out():
