@@ -11,7 +11,6 @@ from experiments.results import Results
 
 _ROUTES = {
     "rejection": "the samplers are held against exact draws by rejection, and ln W is an estimate",
-    "reference": "the samplers are held against the same law built from the known integrals",
     "thinning": "the samplers are held against draws by thinning",
     "moves": "exact draws cost too much, so the test is by reversible moves. It cannot see wrong weights between modes",
 }
@@ -38,6 +37,8 @@ def explain_verdicts(results: Results) -> None:
     for route, meaning in _ROUTES.items():
         if "route" in laws and len(names := laws.loc[laws["route"] == route, "problem"].unique()):
             say(f"With no table, for {', '.join(names)}: {meaning}.")
+    if "evaluations" in laws and (laws["evaluations"].notna() & (laws["route"] == "table")).any():
+        say("The samplers only evaluate the loss. They are held against the law of its known integrals.")
     say("TV is the total variation from the ideal law. Each limit on it holds with 95% confidence, or is proved.")
     say('"no limit known": an upper limit needs a proof or an unbiased estimate of W. A pass alone gives none.')
     for label, problems in results.manifest["proposal_problems"].items():

@@ -47,6 +47,11 @@ def _point_label(row: Mapping[Any, Any]) -> str:
     return ", ".join(_parameters(row).values()) or row["method"]
 
 
+def _kept_clear(start: tuple[float, float], end: tuple[float, float]) -> list[Label]:
+    """Empty labels along a line on logarithmic axes, which the others then avoid."""
+    return [Label(x, y, "", "none") for x, y in np.geomspace(start, end, 9)]
+
+
 def error_against_cost(
     axes: Axes, rows: pd.DataFrame, colours: Mapping[str, str], cost: str = "seconds_per_draw"
 ) -> list[Label]:
@@ -55,6 +60,8 @@ def error_against_cost(
     for row in rows[(rows["status"] == "ok") & (rows[cost] > 0)].to_dict("records"):
         colour = colours[row["method"]]
         labels.append(Label(row[cost], draw_bracket(axes, row[cost], row, colour), _point_label(row), colour))
+        lower, upper, _ = Distance.of(row)
+        labels += _kept_clear((row[cost], lower), (row[cost], upper)) if lower and upper else []
     distance_axis(axes, "y", strips=True)
     axes.set(xscale="log", xmargin=0.15, xlabel=_COSTS[cost], ylabel="total variation")
     stopped = rows[rows["status"] != "ok"]
@@ -70,10 +77,13 @@ def normalizer_against_cost(
     """The root mean square error of ln Ŵ, with bars of two standard errors. A method's settings are joined."""
     labels = []
     for method, own in rows.sort_values(cost).groupby("method", sort=False):
-        colour, errors = colours[str(method)], own["log_normalizer_rmse"]
-        bars = {"yerr": 2 * own.get("log_normalizer_rmse_stderr", 0), "xerr": 2 * own.get(f"{cost}_stderr", 0)}
-        axes.errorbar(own[cost], errors, **bars, color=colour, marker="o", linewidth=0.7, capsize=1.5)
-        labels += [Label(row[cost], y, _point_label(row), colour) for row, y in zip(own.to_dict("records"), errors)]
+        colour, x, y = colours[str(method)], own[cost], own["log_normalizer_rmse"]
+        across, up = (2 * own.get(f"{name}_stderr", 0 * x).fillna(0) for name in (cost, "log_normalizer_rmse"))
+        across, up = np.minimum(across, 0.9 * x), np.minimum(up, 0.9 * y)  # a logarithmic axis has no room for 0
+        axes.errorbar(x, y, up, across, color=colour, marker="o", linewidth=0.7, capsize=1.5)
+        for row, x0, y0, dx, dy in zip(own.to_dict("records"), x, y, across, up):
+            labels.append(Label(x0, y0, _point_label(row), colour))
+            labels += _kept_clear((x0 - dx, y0), (x0 + dx, y0)) + _kept_clear((x0, y0 - dy), (x0, y0 + dy))
     axes.set(xscale="log", yscale="log", xmargin=0.15, ymargin=0.15, xlabel=_COSTS[cost], ylabel="RMSE of ln Ŵ")
     return labels
 
