@@ -37,7 +37,8 @@ def _game(results: Results) -> None:
     elif stderr:
         say(f"The law has no table. From exact draws, the ideal forecaster's regret is {number(regret, stderr)}.")
     else:
-        say(f"The ideal forecaster's regret is {regret:.2f}, exactly, in expectation.")
+        has_integrals = "evaluations" not in first or results.summary["evaluations"].isna().all()
+        say(f"The ideal forecaster's regret is {regret:.2f}{', exactly,' * has_integrals} in expectation.")
 
 
 def _excess_cell(row: Mapping[Any, Any]) -> str:
@@ -110,7 +111,11 @@ def report(results: Results) -> None:
     if (results.tables["laws"]["law"] == "sharp").any():
         say("The sharp law is that of the same losses at the self-tuned rate.")
     for name, description in results.manifest["configuration"].get("also", {}).items():
-        say(f"The {name} law is the last of another problem. {description}")
+        draws = results.tables["laws"].groupby("law")["draws"].max()[name]
+        say(f"The {name} law is another problem's, tested on {draws:,} draws. {description}")
+    described = results.manifest["configuration"]["samplers"]
+    if set_up := [text for label, text in described.items() if text.startswith(f"{label}(")]:
+        say(f"The settings are {', '.join(set_up)}.")
     explain_verdicts(results)
     if any("action " in sentence for sentence in results.conclusion):
         say("Findings number the actions from 0, and give a task as a point of [0, 1].")

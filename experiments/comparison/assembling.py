@@ -25,7 +25,7 @@ DEFAULT_SAMPLERS = (
     "tempered", "resample-move",
 )  # fmt: skip
 #: For those, unless set otherwise. With a fixed ladder their estimates of W are unbiased, which gives an upper limit.
-DEFAULT_OPTIONS = {"tempered.ladder": "pilot", "resample-move.ladder": "pilot"}
+DEFAULT_OPTIONS = {"tempered.particles": 64, "tempered.ladder": "pilot", "resample-move.ladder": "pilot"}
 DEFAULT_ALSO = ("least-length",)
 _REGRETS = [
     "excess_regret",
@@ -36,6 +36,7 @@ _REGRETS = [
     "bound",
     "sharpest_bound",
 ]
+_OTHER_SHARE = 0.25  # on the laws of other problems, where a draw may cost much more
 _PARTS = 4  # a plain sampler's game is cut into this many jobs
 
 
@@ -44,6 +45,8 @@ class _Law(NamedTuple):
 
     name: str
     problem: Problem
+    #: The share of ``draws`` that judge a plain sampler on it.
+    share: float = 1.0
 
 
 def _problem(losses: Any, max_shifts: int | None, eta: float | str | None, constraint: Any) -> Problem:
@@ -73,7 +76,8 @@ def default_samplers(game: Problem | None) -> tuple[str, ...]:
 
 
 def with_default_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    defaults = {key: value for key, value in DEFAULT_OPTIONS.items() if key.partition(".")[2] not in options}
+    given = set(map(settings.option_name, options))
+    defaults = {key: value for key, value in DEFAULT_OPTIONS.items() if key.partition(".")[2] not in given}
     return defaults | dict(options)
 
 
@@ -84,7 +88,7 @@ def _other_laws(also: Any, is_default_game: bool) -> list[_Law]:
     names = ["last", "sharp", *(game.name for game in games)]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"two laws are called {repeated[0]!r}; give each problem in also its own name")
-    return [_Law(game.name, game) for game in games]
+    return [_Law(game.name, game, _OTHER_SHARE) for game in games]
 
 
 def _prepared(law: _Law, draws: int, seed: int) -> tuple[_Law, Any]:
@@ -102,7 +106,7 @@ def _judge(player: Player, law: _Law, reference: Any, stream: int, draws: int, r
     elif law.name == "last" and game.eta is None and not player.setting.at_ideal_rate:
         own_rate = guarantees.tuned_rate(sampler, game.n_actions, game.max_shifts, n)
         sampler = sampler if own_rate == game.rates()[0] else AtOwnRate(sampler, own_rate)
-    size = replays if lives_through_game(sampler) else draws
+    size = replays if lives_through_game(sampler) else max(round(law.share * draws), min(draws, 100))
     return judge(sampler, game, n - 1, size, player.rng(player.problem.n_rounds + stream), reference)
 
 
@@ -203,8 +207,8 @@ def compare(
             the self-tuned one for losses that were made from observations.
         replays: How many replays of the game judge a living sampler; by default a twentieth of ``draws``.
         constraint: A constraint, or a name such as ``"min-length=0.1"``, which joins the problem's own.
-        also: Other problems, or their names, on whose last laws the samplers are judged too. By default none; but
-            with the default ``losses``, ``least-length``, whose law has no table.
+        also: Other problems, or their names, on whose last laws the samplers are judged too, with a quarter of the
+            draws. By default none; but with the default ``losses``, ``least-length``, whose law has no table.
 
     Returns:
         Results with the tables ``summary``, ``laws``, ``rounds``, ``ideal`` and ``law``. The manifest's

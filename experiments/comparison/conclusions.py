@@ -94,7 +94,8 @@ def _verdicts(laws: pd.DataFrame) -> list[str]:
     if elsewhere:
         sentences.insert(0, f"Drawing from another law by design, and passing against that one: {_listed(elsewhere)}.")
     if passed:
-        draws = f"{laws['draws'].max():,} draws"
+        sizes = laws.loc[laws["status"] == "ok"].groupby("replayed")["draws"].nunique()
+        draws = f"{'up to ' if sizes.max() > 1 else ''}{laws['draws'].max():,} draws"
         sentences.insert(0, f"Not told apart from the ideal law by {draws}: {_listed(passed)}.")
     return sentences
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import continuum
-from continuum.forecasters.guarantees import claim_about
+from continuum.forecasters.guarantees import claim_about, takes_functions
 from continuum.measurement import estimates, reference_for
 from continuum.measurement.report import LEVEL
 from continuum.samplers.base import lives_through_game
@@ -78,10 +78,11 @@ def default_replays(draws: int) -> int:
     return max(min(draws, _LEAST_REPLAYS), draws // _DRAWS_PER_REPLAY)
 
 
-def status_after(error: Exception) -> str:
+def _status_after(error: Exception, sampler: Any, law: continuum.Gibbs) -> str:
     if isinstance(error, ImportError):
         return "unavailable"
-    return "refused" if isinstance(error, continuum.NoTableError) else "gave up"
+    needs_integrals = not (law.loss.is_piecewise or takes_functions(sampler))
+    return "refused" if needs_integrals or isinstance(error, continuum.NoTableError) else "gave up"
 
 
 def reference_of(problem: Problem, t: int, draws: int, seed: int) -> Any:
@@ -115,7 +116,7 @@ def judge_on(
     try:
         found = continuum.measure(judged, law, draws, average_round, rng=rng, reference=reference)
     except Exception as error:
-        return Judgement(len(losses), law.eta, draws, status_after(error), None, replayed, reason(error))
+        return Judgement(len(losses), law.eta, draws, _status_after(error, sampler, law), None, replayed, reason(error))
     withheld = found.withheld and getattr(sampler, "unbiased", False)  # others never promised an upper bound
     note = f"no upper bound: {found.withheld}" if withheld else None
     stated = claim_about(sampler, "total_variation_bound", law)

@@ -131,7 +131,7 @@ def _escalating(rounds: int = 1000, max_shifts: int = 4, actions: int = 6) -> _G
 def _least_length(
     rounds: int = 20, max_shifts: int = 8, actions: int = 6, length: float | None = None, seed: int = 0
 ) -> _Game:
-    """No run may be short, though short ones pay: there is no table, and rejection's cost grows exponentially in m."""
+    """Short runs pay, but are forbidden: there is no table, and the cost of an exact draw is exponential in m."""
     segments = max(max_shifts, 1)
     losses = _pieces(rounds, max_shifts, actions, 3 * segments, seed).losses
     return _Game(losses, max_shifts, constraint=continuum.MinLength(0.5 / segments if length is None else length))

@@ -101,9 +101,12 @@ def test_the_commands_write_for_a_paper_and_remove_only_their_own(tmp_path, monk
 
 
 @pytest.mark.parametrize("folder", sorted(path.parent for path in STORED.glob("v[0-9]/*/manifest.json")))
-def test_stored_results_gain_labels_and_give_tables(folder):
+def test_stored_results_gain_labels_and_give_tables(folder, tmp_path):
     found = experiments.load(folder)
     assert all(r"\bottomrule" in found.to_latex(name) for name in found.tables)
+    if (folder.parent.name, found.kind) in (("v2", "score"), ("v2", "compare")):
+        verdicts = found.tables.get("laws", found.summary)
+        assert verdicts["exact"].any() and experiments.plot(found, tmp_path)
     if "law" in found.tables:
         actions = found.manifest.get("report", found.manifest)["actions"]
         assert found.tables["law"]["action_label"][: len(actions)].tolist() == list(map(str, actions))

@@ -195,3 +195,22 @@ def test_a_verdict_is_reused_only_while_all_the_users_code_is_unchanged(command,
     assert verdict(reload=False) == ("pass", 0)
     assert verdict(0.1, reload=False) == ("pass", 1)  # the old code is still in memory
     assert verdict() == ("fail", 1)
+
+
+def test_a_users_move_is_named_as_a_file_and_its_edits_are_noticed(folder):
+    (folder / "home").mkdir()
+    source = "import continuum\ndef jump(law, draws, rng): return continuum.Exact().sample({}, len(draws), rng)"
+    name, game = "metropolis(sweeps=1, move={}moves.py:jump)", "near-tie(rounds=2, eta=50)"
+    for law, verdict in (("law", "pass"), ("law.replace(eta=0)", "fail")):
+        (folder / "home/moves.py").write_text(source.format(law))
+        found = experiments.score(name.format("home/"), game, rounds=2, replays=40, folder="out", jobs=0)
+        assert found.summary["verdict"].tolist() == [verdict]
+    (folder / "home/study.toml").write_text(f'[grid]\nsampler = "{name.format("")}"\nproblem = "{game}"\nmeasure = 40')
+    assert experiments.sweep("home/study.toml", "swept", jobs=0).summary["verdict"].tolist() == ["fail"]
+
+
+def test_function_losses_cost_evaluations_and_a_sampler_that_needs_a_table_is_refused(folder):
+    summary = experiments.score(["thinning(tolerance=0.01)", "tempered"], "smooth", 100, rounds=2, jobs=0).summary
+    planned = continuum.Thinning(0.01).plan(experiments.problem("smooth").law(2)).evaluations
+    assert summary["status"].tolist() == ["ok", "refused"] and summary["verdict"][0] == "pass"
+    assert summary["evaluations"][0] == pytest.approx(planned, rel=0.1) and summary["tv_proved"][0] == 0.01
