@@ -38,7 +38,7 @@ def _game(results: Results) -> None:
         say(f"The law has no table. From exact draws, the ideal forecaster's regret is {number(regret, stderr)}.")
     else:
         has_integrals = "evaluations" not in first or results.summary["evaluations"].isna().all()
-        say(f"The ideal forecaster's regret is {regret:.2f}{', exactly,' * has_integrals} in expectation.")
+        say(f"The ideal forecaster's regret is {regret:.2f}{', exactly,' if has_integrals else ''} in expectation.")
 
 
 def _excess_cell(row: Mapping[Any, Any]) -> str:

@@ -32,9 +32,9 @@ def score(
         typer.Option(
             "--problems",
             "--problem",
-            help="Separated by commas; by default flights, 24-pieces, staircase, narrow-feature, near-tie, "
-            "spare-shifts, too-few-shifts, new-breaks, late-change, escalating, least-length, tight-budget, "
-            "segment-cost. Also smooth, rough, or file.py:name for your function. One may carry parameters: "
+            help="Separated by commas. By default those with a table: flights, 24-pieces, staircase, narrow-feature, "
+            "near-tie, spare-shifts, too-few-shifts, new-breaks, late-change, escalating. With none: least-length, "
+            "tight-budget, segment-cost, smooth, rough, or file.py:name for your function. One may carry parameters: "
             '"staircase(max_shifts=8)".',
             show_default=False,
         ),

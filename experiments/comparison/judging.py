@@ -85,6 +85,16 @@ def _status_after(error: Exception, sampler: Any, law: continuum.Gibbs) -> str:
     return "refused" if needs_integrals or isinstance(error, continuum.NoTableError) else "gave up"
 
 
+def _proved_distance(sampler: Any, law: continuum.Gibbs) -> float:
+    """The bound on total variation that the sampler states for this very law, or else for all; NaN for none."""
+    if for_this_law := claim_about(sampler, "distance_bound", None):
+        proved = for_this_law(law)
+    else:
+        for_all = claim_about(sampler, "total_variation_bound", law)
+        proved = for_all(law.n_actions, law.max_shifts) if for_all else None
+    return proved if proved is not None and proved < 1 else math.nan
+
+
 def reference_of(problem: Problem, t: int, draws: int, seed: int) -> Any:
     """What all samplers are held against on the law after ``t`` rounds. With no table, it takes seconds to make."""
     if problem.has_table:
@@ -119,9 +129,7 @@ def judge_on(
         return Judgement(len(losses), law.eta, draws, _status_after(error, sampler, law), None, replayed, reason(error))
     withheld = found.withheld and getattr(sampler, "unbiased", False)  # others never promised an upper bound
     note = f"no upper bound: {found.withheld}" if withheld else None
-    stated = claim_about(sampler, "total_variation_bound", law)
-    proved = stated(law.n_actions, law.max_shifts) if stated else None
-    claims = bool(getattr(sampler, "exact", False)), math.nan if proved is None else proved
+    claims = bool(getattr(sampler, "exact", False)), _proved_distance(sampler, law)
     return Judgement(len(losses), law.eta, draws, "ok", found, replayed, note, *claims)
 
 

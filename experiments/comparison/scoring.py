@@ -16,7 +16,7 @@ from experiments.comparison import conclusions, equal_time, identity, settings
 from experiments.comparison.judging import Judgement, check_draws, default_replays, judge, laws_table, reference_of
 from experiments.comparison.settings import Setting
 from experiments.problems import PROBLEMS, Problem, problem
-from experiments.problems.named import FUNCTION_PROBLEMS
+from experiments.problems.named import WITHOUT_TABLE
 from experiments.results import Results, new_manifest
 from experiments.support.parallel import Progress
 from experiments.sweeps.resuming import begin, run_stored
@@ -28,6 +28,7 @@ DEFAULT_SAMPLERS: dict[str, dict[str, Any]] = {
     "exact": {},
     "rejection": {"max_trials": 10_000},
     "discretized": {},
+    "state-grid": {"epsilon": 0.001},
     "smc-prior": {"particles": 128, "lookahead": ["least", "one-action"]},
     "smc-guided": {"particles": [1, 16]},
     "tempered": {"particles": [8, 32]},
@@ -104,7 +105,7 @@ def _row(job: _Job, record: Mapping[str, Any]) -> dict[str, Any]:
 
 def _problems(given: Any) -> list[Problem]:
     if given is None:
-        given = [name for name in PROBLEMS if name not in FUNCTION_PROBLEMS]
+        given = [name for name in PROBLEMS if name not in WITHOUT_TABLE]
     listed = [given] if isinstance(given, str | Problem) else list(given)
     if not listed:
         raise ValueError(f"problems is empty; choose from {', '.join(PROBLEMS)}")
@@ -171,7 +172,7 @@ def score(
         samplers: Names such as ``"tempered(sweeps=5)"`` or ``"file.py:Name"``, samplers, or a mapping from labels to
             either. By default, a few settings of the built-in ones.
         problems: Names that :func:`experiments.problem` takes, or :class:`Problem` objects. By default, all the
-            named ones whose losses are piecewise constant.
+            named ones whose laws have a table.
         draws: How many draws judge a sampler on one law.
         seed: Fixes all randomness.
         rounds: The laws after these numbers of rounds are used. By default, an early one and the last.

@@ -199,8 +199,8 @@ _BUILDERS: dict[str, Callable[..., _Game]] = {
 }
 #: The names that :func:`problem` takes.
 PROBLEMS = tuple(_BUILDERS)
-#: Those whose losses are known only by evaluation.
-FUNCTION_PROBLEMS = ("smooth", "rough")
+#: Those whose laws have no table. Judging on them takes much longer.
+WITHOUT_TABLE = ("least-length", "tight-budget", "segment-cost", "smooth", "rough")
 
 
 def _builder(name: str) -> Callable[..., _Game] | Problem:

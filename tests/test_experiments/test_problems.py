@@ -24,6 +24,7 @@ def test_a_problems_law_is_the_one_that_hedge_reaches(name, eta):
     assert game.description and not game.law(0).loss(tasks).any()
     for loss in game.losses[:5]:
         f.update(loss)
+    assert game.has_table == (name not in experiments.problems.named.WITHOUT_TABLE)
     assert game.law(5).eta == pytest.approx(f.eta)
     assert game.law(5).loss(tasks) == pytest.approx(f.law.loss(tasks)) and game.law(5).constraint is game.constraint
 
