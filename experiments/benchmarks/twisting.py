@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,8 @@ def _batch(sampler: continuum.SMC, law: continuum.Gibbs, seed: int) -> tuple[flo
 
 def _row(name: str) -> Row:
     law = problem(name).law()
-    twisted = continuum.SMC(continuum.Twisted(), _TWISTED_PARTICLES, ess_threshold=_THRESHOLD)
+    learnt: Any = continuum.Twisted()  # it has only prepare, which the type Proposal leaves out
+    twisted = continuum.SMC(learnt, _TWISTED_PARTICLES, ess_threshold=_THRESHOLD)
     count, found = _TWISTED_PARTICLES, []
     for seed in range(-2, _TRAININGS):  # two turns warm both up, and find the particles that take the same time
         guided = continuum.SMC(continuum.Guided(), count, ess_threshold=_THRESHOLD)
