@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from finite._trellis import machines
 from finite._trellis.build import NoLegalVectorError
@@ -262,3 +262,20 @@ class Automaton(Constraint):
     def machine(self, n_tasks: int, values: Floats, played: int | None) -> machines.Machine:
         mend = "keep in the state only what later tasks need to know, or raise the Automaton's max_states"
         return machines.PythonMachine(self.start, self.step, self.accept, len(values), self.max_states, mend)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Tables(Constraint):
+    """Task j may play action k if ``allowed[j, k]``, and if ``may_follow[i, k]`` for the action i before it.
+
+    This is how the continuum's constraints look on a grid. It is an :class:`Automaton` that needs no Python calls.
+    """
+
+    allowed: NDArray[np.bool_]
+    may_follow: NDArray[np.bool_]
+
+    def __repr__(self) -> str:
+        return "the allowed actions and changes"
+
+    def machine(self, n_tasks: int, values: Floats, played: int | None) -> machines.Machine:
+        return machines.TableMachine(self.allowed, self.may_follow)

@@ -83,12 +83,31 @@ def _prune(edges: Edges, accepted: NDArray[np.bool_]) -> Edges:
     return Edges(before[edges.layers], rows, edges.action[keep], target, np.zeros(np.count_nonzero(accepted)))
 
 
+def _layer(
+    machines: Sequence[Machine], states: Sequence[Ints], task: int, idle: bool, name: str
+) -> tuple[Ints, Int32s, Int32s, list[Ints]]:
+    """One task's edges, as each node's degree and each edge's action and target; and the next layer's states."""
+    following = [machine.advance(task, own) for machine, own in zip(machines, states)]
+    if idle:
+        following = [np.column_stack([moved, own]) for moved, own in zip(following, states)]
+    legal = np.logical_and.reduce([moved != ILLEGAL for moved in following])
+    following = [moved[legal] for moved in following]
+    if not len(following[0]):
+        raise NoLegalVectorError(f"no vector satisfies {name}: no action is legal at task {task} (counting from 0)")
+    numbers = following[0]
+    for moved in following[1:] or following:
+        numbers, first = number_pairs(numbers, moved)
+    degree, action = np.count_nonzero(legal, axis=1), np.nonzero(legal)[1].astype(np.int32)
+    return degree, action, numbers.astype(np.int32), [moved[first] for moved in following]
+
+
 def explore(machines: Sequence[Machine], n_tasks: int, n_actions: int, idle: bool, name: str) -> Graph:
     """The graph of the vectors that every machine accepts. ``name`` is the constraint's, for messages."""
     fits(_BYTES_PER_TASK * n_tasks, f"the graph of {name} on {n_tasks:,} tasks", "use fewer tasks")
     states = [np.array([machine.start], dtype=np.int64) for machine in machines]
     degrees, actions, targets, n_edges = [], [], [], 0
     width = n_actions + 1 if idle else n_actions
+    is_steady = False  # whether the last layer led to the states that it began with, so that it can serve again
     for task in range(n_tasks):
         if (reach := n_edges + len(states[0]) * width) > MAX_EDGES:
             raise SizeLimitError(
@@ -96,21 +115,13 @@ def explore(machines: Sequence[Machine], n_tasks: int, n_actions: int, idle: boo
                 f"{describe_bytes(reach * BYTES_PER_EDGE)} so far), past the size limit of {MAX_EDGES:,}; "
                 "use fewer tasks, fewer joined constraints, or costs rounded to fewer digits"
             )
-        following = [machine.advance(task, own) for machine, own in zip(machines, states)]
-        if idle:
-            following = [np.column_stack([moved, own]) for moved, own in zip(following, states)]
-        legal = np.logical_and.reduce([moved != ILLEGAL for moved in following])
-        following = [moved[legal] for moved in following]
-        if not len(following[0]):
-            raise NoLegalVectorError(f"no vector satisfies {name}: no action is legal at task {task} (counting from 0)")
-        numbers = following[0]
-        for moved in following[1:] or following:
-            numbers, first = number_pairs(numbers, moved)
-        states = [moved[first] for moved in following]
-        degrees.append(np.count_nonzero(legal, axis=1))
-        actions.append(np.nonzero(legal)[1].astype(np.int32))
-        targets.append(numbers.astype(np.int32))
-        n_edges += len(numbers)
+        if not (is_steady and all(machine.repeats(task) for machine in machines)):
+            degree, action, target, following = _layer(machines, states, task, idle, name)
+            is_steady, states = all(map(np.array_equal, following, states)), following
+        degrees.append(degree)
+        actions.append(action)
+        targets.append(target)
+        n_edges += len(target)
     accepted = np.logical_and.reduce([machine.accept(own) for machine, own in zip(machines, states)])
     if not accepted.any():
         raise NoLegalVectorError(f"no vector satisfies {name}: no way through the {n_tasks} tasks ends as it requires")

@@ -172,6 +172,14 @@ def _list_edges(layout: Layout, nodes: Ints, sources: Ints, actions: Ints, targe
             at += 1
 
 
+@lean_kernel
+def _clear_used(layout: Layout, unusable: NDArray[np.bool_]) -> None:
+    layers, rows, action, _, _ = layout
+    for j in range(len(unusable)):
+        for edge in range(rows[layers[j]], rows[layers[j + 1]]):
+            unusable[j, action[edge]] = False
+
+
 class Graph(Compiled):
     """The paths of ``edges``, whose actions are below ``width``. Every node lies on a path."""
 
@@ -191,8 +199,7 @@ class Graph(Compiled):
     def find_unusable(self) -> None:
         """Note the actions that no path takes at a task, for :meth:`usable`."""
         unusable = np.ones((self.n_tasks, self.width), dtype=np.bool_)
-        for task in range(self.n_tasks):
-            unusable[task, self.edges.action[self.edges_of(task)]] = False
+        _clear_used(self.layout, unusable)
         self._unusable = unusable if unusable.any() else None
 
     def usable(self, losses: Floats) -> Floats:

@@ -18,6 +18,7 @@ ILLEGAL = np.iinfo(np.int64).min
 
 class Machine:
     start = 0
+    ignores_task = False
 
     def advance(self, task: int, states: Ints) -> Ints:
         """``(len(states), N)``: the state after each action, or ``ILLEGAL``."""
@@ -26,9 +27,15 @@ class Machine:
     def accept(self, states: Ints) -> NDArray[np.bool_]:
         return np.ones(len(states), dtype=np.bool_)
 
+    def repeats(self, task: int) -> bool:
+        """Whether :meth:`advance` is sure to do at this task what it does at the one before."""
+        return self.ignores_task
+
 
 class FreeMachine(Machine):
     """No constraint: a single state."""
+
+    ignores_task = True
 
     def __init__(self, n_actions: int) -> None:
         self.n_actions = n_actions
@@ -40,6 +47,8 @@ class FreeMachine(Machine):
 class WindowMachine(Machine):
     """The state is the last action, or N before the first."""
 
+    ignores_task = True
+
     def __init__(self, low: Ints, high: Ints) -> None:
         self.start = len(low)
         self.low, self.high = np.append(low, 0), np.append(high, len(low) - 1)
@@ -49,10 +58,26 @@ class WindowMachine(Machine):
         return np.where((self.low[states, None] <= actions) & (actions <= self.high[states, None]), actions, ILLEGAL)
 
 
+class TableMachine(Machine):
+    """The state is the last action, or N before the first."""
+
+    def __init__(self, allowed: NDArray[np.bool_], may_follow: NDArray[np.bool_]) -> None:
+        self.start = len(may_follow)
+        self.allowed, self.may_follow = allowed, np.vstack([may_follow, np.ones(self.start, dtype=np.bool_)])
+        self.changes = (allowed[1:] != allowed[:-1]).any(axis=1).tolist()
+
+    def advance(self, task: int, states: Ints) -> Ints:
+        return np.where(self.may_follow[states] & self.allowed[task], np.arange(self.start), ILLEGAL)
+
+    def repeats(self, task: int) -> bool:
+        return not self.changes[task - 1]
+
+
 class ShiftsMachine(Machine):
     """The state is ``shifts so far * N + last action``, or -1 before the first action."""
 
     start = -1
+    ignores_task = True
 
     def __init__(self, n_actions: int, shifts: int) -> None:
         self.n_actions, self.shifts = n_actions, shifts
@@ -69,6 +94,7 @@ class RunMachine(Machine):
     """The state is ``tasks that the run still lacks * N + its action``, or -1 before the first action."""
 
     start = -1
+    ignores_task = True
 
     def __init__(self, n_actions: int, length: int) -> None:
         self.n_actions, self.length = n_actions, length

@@ -273,3 +273,19 @@ def test_a_live_law_never_shares_its_memory():
         space.gibbs(rng.random((5000, 32)), 1)
     np.testing.assert_array_equal(law.sample(3, rng=0), before)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(law)).sample(3, rng=0), before)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_tables_allow_what_the_same_automaton_does_also_where_layers_repeat(seed):
+    rng = np.random.default_rng(seed)
+    allowed = np.repeat(rng.random((4, 3)) < 0.7, [1, 12, 2, 15], axis=0) | [True, False, False]
+    may_follow = (rng.random((3, 3)) < 0.6) | np.eye(3, dtype=bool)
+
+    def step(last, task, action):
+        return action if allowed[task, action] and (last is None or may_follow[last, action]) else None
+
+    rules = finite.constraints.Tables(allowed, may_follow), finite.Automaton(None, step)
+    fast, slow = (finite.ActionSpace(30, 3, finite.MaxShifts(3) & rule) for rule in rules)
+    losses = rng.random((30, 3))
+    assert fast.count() == slow.count()
+    assert fast.gibbs(losses, 2).marginals() == pytest.approx(slow.gibbs(losses, 2).marginals())
