@@ -6,7 +6,6 @@ and pays only for that of the number of actions. It still draws from a Gibbs law
 table is found by a solver, and is not the cumulative loss.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,7 @@ from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike
 from finite.forecaster import Forecaster
 from finite.law import Gibbs
-from finite.rates import fixed_rate
 from finite.space import ActionSpace
-
-_LARGEST_ENERGY = 1e250  # leaves room for the solver's sums
 
 
 class ComponentHedge(Forecaster):
@@ -43,10 +39,7 @@ class ComponentHedge(Forecaster):
         self, space: ActionSpace, horizon: int | None = None, eta: float | None = None, rng: RngLike = None
     ) -> None:
         super().__init__(space, rng)
-        rate = fixed_rate(horizon, eta, lambda n: bounds.tuned_rate(math.log(space.trellis.width), n, 1.0))
-        if rate is None:
-            raise ValueError("ComponentHedge needs horizon or eta")
-        self.eta = rate
+        self.eta = projection.rate(space.trellis.width, horizon, eta)
         self._cumulative = np.zeros((space.n_tasks, space.n_actions))
         self._paid = 0.0  # the sum of the expected losses, each a mean over tasks
         self._solution = self._solved(self._cumulative, self._paid, 0, np.zeros_like(self._cumulative), 1.0)
@@ -68,10 +61,8 @@ class ComponentHedge(Forecaster):
         self._solution = projection.Solution(*(record["state"][name] for name in projection.Solution._fields))
 
     def _solved(self, cumulative: Floats, paid: float, rounds: int, theta: Floats, step: float) -> projection.Solution:
-        if self.eta * rounds > _LARGEST_ENERGY:
-            raise ValueError(f"eta={self.eta!r} times the losses is more than float64 holds; use a smaller eta")
         weights = np.full(self.space.n_tasks, 1 / self.space.n_tasks)
-        needed = self.eta * paid - projection.allowance(self.space.trellis.width, self.eta, rounds)
+        needed = projection.needed_floor(self.space.trellis.width, self.eta, rounds, paid)
         return projection.solve(self.space, weights, self.eta * cumulative, theta, step, needed)
 
     @property

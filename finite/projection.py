@@ -17,6 +17,7 @@ import numpy as np
 from finite import bounds
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats
+from finite.rates import fixed_rate
 from finite.space import ActionSpace
 
 _SLACK = 1.1  # the certified bound is this many times that of the exact minimiser
@@ -24,6 +25,7 @@ _NEAR = 0.1  # the bound does not need F this near its floor, but the regret gai
 _PASSES_TO_GET_NEAR = 5
 _PASSES_TO_START_AFRESH = 20  # an old table can have buried a vector so deep that small steps would not bring it back
 _MOST_PASSES = 2000
+_LARGEST_ENERGY = 1e250  # leaves room for the sums
 _ROUNDING = 1e-12
 _RARE = 1e-9  # the floor counts a smaller marginal as this. It is still a certificate, and far easier to reach
 _TINY = 1e-300  # in place of a marginal that underflows
@@ -53,7 +55,22 @@ def _tabulated(space: ActionSpace, theta: Floats) -> _Law:
     return _Law(theta, marginals, np.log(np.clip(marginals, _TINY, 1.0)))
 
 
-def allowance(n_choices: int, eta: float, rounds: int) -> float:
+def rate(n_choices: int, horizon: int | None, eta: float | None) -> float:
+    """The rate that Component Hedge's arguments ask for, where each task has ``n_choices`` actions."""
+    fixed = fixed_rate(horizon, eta, lambda n: bounds.tuned_rate(math.log(n_choices), n, 1.0))
+    if fixed is None:
+        raise ValueError("ComponentHedge needs horizon or eta")
+    return fixed
+
+
+def needed_floor(n_choices: int, eta: float, rounds: int, paid: float) -> float:
+    """The floor that certifies the :func:`bound`, after the expected losses ``paid``."""
+    if eta * eta * rounds > _LARGEST_ENERGY:
+        raise ValueError(f"eta={eta!r} times the losses is more than float64 holds; use a smaller eta")
+    return eta * paid - _allowance(n_choices, eta, rounds)
+
+
+def _allowance(n_choices: int, eta: float, rounds: int) -> float:
     """Eta times the bound on the regret in the mean loss over tasks, each of which has ``n_choices`` actions."""
     return _SLACK * (math.log(n_choices) + rounds * eta * eta / 8)
 
@@ -62,7 +79,7 @@ def bound(n_choices: int, eta: float, rounds: int, paid: float, floor: float) ->
     """That bound, after the expected losses ``paid``. It is raised where the solver has given up at a lower floor."""
     if eta == 0:
         return bounds.hedge(math.log(n_choices), eta, rounds, 1.0)
-    return max(allowance(n_choices, eta, rounds), eta * paid - floor) / eta
+    return max(_allowance(n_choices, eta, rounds), eta * paid - floor) / eta
 
 
 def solve(space: ActionSpace, weights: Floats, energies: Floats, theta: Floats, step: float, needed: float) -> Solution:
@@ -74,7 +91,7 @@ def solve(space: ActionSpace, weights: Floats, energies: Floats, theta: Floats, 
         energies: ``(M, N)``: eta times the cumulative losses.
         theta: ``(M, N)``: the table to start from, such as the last round's.
         step: the step to try first, such as the last round's.
-        needed: eta times the expected losses paid so far, less the :func:`allowance`.
+        needed: the :func:`needed_floor`.
 
     Returns:
         The solution. If the solver has given up, its floor is below ``needed``.

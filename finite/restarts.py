@@ -42,29 +42,6 @@ class Round(NamedTuple):
     largest_rate: float = math.inf
 
 
-def fixed_rates(
-    horizon: int | None,
-    switches: int | None,
-    eta: float | None,
-    alpha: float | None,
-    tune: Callable[[int, float], float],
-) -> tuple[float, float] | None:
-    """The rate and the share that fixed share's arguments ask for, or None if it is to tune itself.
-
-    ``switches`` is already checked, and ``tune(horizon, alpha)`` gives the rate for a horizon.
-    """
-    horizon = None if horizon is None else checks.whole("horizon", horizon, 1)
-    alpha = None if alpha is None else checks.real("alpha", alpha, 0, 1)
-    if horizon is not None and switches is not None:
-        alpha = min(switches, horizon - 1) / max(horizon - 1, 1) if alpha is None else alpha
-        eta = tune(horizon, alpha) if eta is None else eta
-    if eta is None and alpha is None:
-        return None
-    if eta is None or alpha is None:
-        raise ValueError("FixedShare needs horizon and switches, or eta and alpha; with neither rate, it tunes itself")
-    return checks.real("eta", eta, 0), alpha
-
-
 def pick(log_weights: Floats, rng: np.random.Generator) -> tuple[int, int]:
     """A row and a column, in proportion to their weight: the largest of the log weights plus Gumbel noise."""
     return divmod(int((log_weights + rng.gumbel(size=log_weights.shape)).argmax()), log_weights.shape[1])
@@ -102,11 +79,14 @@ class Copy(NamedTuple):
     gap: float = 0.0
     loss: float = 0.0
 
+    def with_restarts(self, log_weights: Floats, log_normalizers: Floats) -> "Copy":
+        return Copy(self.eta, log_weights, log_normalizers, self.complexity, self.gap, self.loss)
+
     def weighed(self, played: Round) -> tuple["Copy", float]:
         """With each weight multiplied by the growth of its normaliser; and the log of the growth of them all."""
         log_normalizers = _checked(played.log_normalizers(self.eta), self.eta)
         log_weights, growth = _normalised(self.log_weights + (log_normalizers - self.log_normalizers))
-        return self._replace(log_weights=log_weights, log_normalizers=log_normalizers), growth
+        return self.with_restarts(log_weights, log_normalizers), growth
 
     def tuned(self, played: Round) -> tuple["Copy", float]:
         """Weighed, and then moved to its new rate; and its expected loss in the round."""
@@ -148,6 +128,41 @@ class Restarts:
     gap: float = 0.0
 
     @classmethod
+    def start(
+        cls,
+        horizon: int | None,
+        switches: int | None,
+        eta: float | None,
+        alpha: float | None,
+        prune: bool | None,
+        *,
+        log_mass: float,
+        scale: float,
+        complexity: Callable[[int | None], float],
+    ) -> "Restarts":
+        """Before the first round, as fixed share's arguments ask. ``switches`` is already checked.
+
+        ``scale`` is the most that a round can lose. ``complexity(horizon)`` is about minus the log prior mass of one
+        play, in a game of that length; with None, of any length.
+        """
+        horizon = None if horizon is None else checks.whole("horizon", horizon, 1)
+        alpha = None if alpha is None else checks.real("alpha", alpha, 0, 1)
+        if horizon is not None and switches is not None:
+            alpha = min(switches, horizon - 1) / max(horizon - 1, 1) if alpha is None else alpha
+            if eta is None:
+                of_sequence = bounds.tracking_complexity(complexity(horizon), alpha, switches, horizon, bool(prune))
+                if of_sequence == math.inf:
+                    raise ValueError(f"alpha={alpha!r} rules out {switches} switches; leave alpha out, or give eta")
+                eta = bounds.tuned_rate(of_sequence, horizon, scale)
+        if eta is None and alpha is None:
+            return cls.self_tuned(log_mass, complexity(None) + 1, prune is None or bool(prune))
+        if eta is None or alpha is None:
+            raise ValueError(
+                "FixedShare needs horizon and switches, or eta and alpha; with neither rate, it tunes itself"
+            )
+        return cls.fixed(log_mass, checks.real("eta", eta, 0), alpha, bool(prune))
+
+    @classmethod
     def fixed(cls, log_mass: float, eta: float, alpha: float, prune: bool) -> "Restarts":
         """Before the first round, with a fixed rate and share."""
         return cls(log_mass, alpha, prune, np.ones(1, dtype=np.int64), (Copy(eta, np.zeros(1), np.full(1, log_mass)),))
@@ -157,6 +172,11 @@ class Restarts:
         """Before the first round. ``complexity`` is positive, and about minus the log prior mass of one play."""
         copies = tuple(Copy(0.0, np.zeros(1), np.full(1, log_mass), complexity * times) for times in _MULTIPLES)
         return cls(log_mass, None, prune, np.ones(1, dtype=np.int64), copies)
+
+    @property
+    def eta(self) -> float | None:
+        """The fixed rate, or None where the rates tune themselves."""
+        return None if self.alpha is None else self.copies[0].eta
 
     @property
     def rates(self) -> list[float]:
@@ -174,9 +194,10 @@ class Restarts:
         Args:
             given: to condition on a set of plays: for a rate, the ``(S,)`` log normalisers over those plays alone.
         """
-        log_weights = np.array([copy.log_weights for copy in self.copies])
         if self.alpha is None:
-            log_weights += self._log_chances_of_copies()[:, None]
+            log_weights = self._log_chances_of_copies()[:, None] + [copy.log_weights for copy in self.copies]
+        else:
+            log_weights = self.copies[0].log_weights[None]
         if given is None:
             return log_weights
         return _normalised(log_weights + [given(copy.eta) - copy.log_normalizers for copy in self.copies])[0]
@@ -204,19 +225,23 @@ class Restarts:
         self, weighed: Sequence[Copy], gap: float, alpha: float, coming_round: int
     ) -> tuple["Restarts", NDArray[np.bool_]]:
         """With a new restart, which takes the share alpha of all weight, and without those that pruning ends."""
-        power_of_two = self.born & -self.born  # the largest that divides the round of birth
-        dying = self.prune & (self.born + _LIFETIME * power_of_two <= coming_round)
-        copies = []
+        dying = None
+        if self.prune:
+            power_of_two = self.born & -self.born  # the largest that divides the round of birth
+            dying = self.born + _LIFETIME * power_of_two <= coming_round
+        copies, log_rest = [], _log(1 - alpha)
         for copy in weighed:
-            kept, new = np.where(dying, -np.inf, copy.log_weights), _log(alpha)
-            if self.alpha is None:  # the weight of the dying goes to all who live on
-                kept, _ = _normalised(kept)
-            else:  # to the newest
-                new = np.logaddexp.reduce(copy.log_weights[dying] + _log(1 - alpha), initial=new)
-            log_weights = np.concatenate([kept + _log(1 - alpha), [new]])
+            kept, new = copy.log_weights, _log(alpha)
+            if dying is not None:
+                kept = np.where(dying, -np.inf, kept)
+                if self.alpha is None:  # the weight of the dying goes to all who live on
+                    kept, _ = _normalised(kept)
+                else:  # to the newest
+                    new = np.logaddexp.reduce(copy.log_weights[dying] + log_rest, initial=new)
+            log_weights = np.concatenate([kept + log_rest, [new]])
             alive = log_weights > -np.inf  # the same in every copy
             log_normalizers = np.concatenate([copy.log_normalizers, [self.log_mass]])
-            copies.append(copy._replace(log_weights=log_weights[alive], log_normalizers=log_normalizers[alive]))
+            copies.append(copy.with_restarts(log_weights[alive], log_normalizers[alive]))
         born = np.concatenate([self.born, [coming_round]])[alive]
         return Restarts(self.log_mass, self.alpha, self.prune, born, tuple(copies), gap), alive
 
@@ -235,8 +260,8 @@ class Restarts:
         copies = tuple(copy._replace(log_normalizers=log_normalizers(copy.eta)) for copy in self.copies)
         return replace(self, log_mass=log_mass, copies=copies)
 
-    def self_tuned_bound(self, complexity: Callable[[float], float], switches: int, rounds: int, scale: float) -> float:
-        """A bound on the expected regret of self-tuned restarts, against any sequence with at most ``switches``.
+    def bound(self, complexity: Callable[[float], float], switches: int, rounds: int, scale: float) -> float | None:
+        """A bound on the expected regret against any sequence with at most ``switches``. None if alpha rules it out.
 
         Args:
             complexity: for a rate, eta times a bound on the regret of Hedge's mix loss against one play: ln|A| for
@@ -245,6 +270,10 @@ class Restarts:
             rounds: played so far.
             scale: the most that a round can lose.
         """
+        if self.alpha is not None:
+            eta = self.copies[0].eta
+            of_sequence = bounds.tracking_complexity(complexity(eta), self.alpha, switches, rounds, self.prune)
+            return None if of_sequence == math.inf else bounds.hedge(of_sequence, eta, rounds, scale)
         stretches = bounds.stretches(switches, rounds, self.prune)
         of_copies = []
         for copy in self.copies:

@@ -6,7 +6,6 @@ with chance alpha. The law is therefore a mixture, over the round of the last re
 since then. A restart gains weight when its Hedge has done well, which its normaliser tells.
 """
 
-import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from finite.core import checks
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike
 from finite.forecaster import Forecaster
-from finite.restarts import Restarts, Round, fixed_rates, pick
+from finite.restarts import Restarts, Round, pick
 from finite.space import ActionSpace
 
 
@@ -71,24 +70,21 @@ class FixedShare(Forecaster):
     ) -> None:
         super().__init__(space, rng)
         self.switches = None if switches is None else checks.whole("switches", switches)
-        rates = fixed_rates(
-            horizon, self.switches, eta, alpha, lambda n, share: self._tuned_rate(n, share, bool(prune))
+        self._restarts = Restarts.start(
+            horizon,
+            self.switches,
+            eta,
+            alpha,
+            prune,
+            log_mass=space.log_count,
+            scale=space.n_played,
+            complexity=lambda _: space.log_count,
         )
-        self.prune = rates is None if prune is None else bool(prune)
-        if rates is None:
+        self.prune = self._restarts.prune
+        if self._restarts.alpha is None:
             self.switches = self.switches or 0
-            self._restarts = Restarts.self_tuned(space.log_count, space.log_count + 1, self.prune)
-        else:
-            self._restarts = Restarts.fixed(space.log_count, *rates, self.prune)
         self._since = np.zeros((1, space.n_tasks, space.n_actions))  # each restart's cumulative losses
         self._marginals: dict[float, Floats] = {}  # for each rate, those of each restart
-
-    def _tuned_rate(self, horizon: int, alpha: float, prune: bool) -> float:
-        assert self.switches is not None
-        complexity = bounds.tracking_complexity(self.space.log_count, alpha, self.switches, horizon, prune)
-        if complexity == math.inf:
-            raise ValueError(f"alpha={alpha!r} rules out {self.switches} switches; leave alpha out, or give eta")
-        return bounds.tuned_rate(complexity, horizon, self.space.n_played)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_marginals": {}}
@@ -117,7 +113,7 @@ class FixedShare(Forecaster):
     @property
     def eta(self) -> float | None:
         """The fixed rate, or None where it tunes itself."""
-        return None if self.alpha is None else self._restarts.rates[0]
+        return self._restarts.eta
 
     @eta.setter
     def eta(self, eta: float) -> None:
@@ -133,7 +129,7 @@ class FixedShare(Forecaster):
         self._set_rates(self.eta, alpha)
 
     def _set_rates(self, eta: float | None, alpha: float | None) -> None:
-        if self.scale_free:
+        if self.alpha is None:
             raise ValueError("this FixedShare tunes itself; build one with eta and alpha")
         rates = checks.real("eta", eta, 0), checks.real("alpha", alpha, 0, 1)
         restarts = Restarts.fixed(self.space.log_count, *rates, self.prune).restored(self._restarts.state())
@@ -209,12 +205,9 @@ class FixedShare(Forecaster):
         """
         if self.switches is None or self.why_no_bound:
             return None
-        log_count, scale = self.space.log_count, self.space.n_played
-        if self.eta is None or self.alpha is None:
-            expected = self._restarts.self_tuned_bound(lambda eta: log_count, self.switches, self.rounds, scale)
-            return expected + bounds.deviation(self.rounds, scale, delta)
-        complexity = bounds.tracking_complexity(log_count, self.alpha, self.switches, self.rounds, self.prune)
-        return None if complexity == math.inf else bounds.hedge(complexity, self.eta, self.rounds, scale, delta)
+        scale = self.space.n_played
+        expected = self._restarts.bound(lambda _: self.space.log_count, self.switches, self.rounds, scale)
+        return None if expected is None else expected + bounds.deviation(self.rounds, scale, delta)
 
     def comparator(self, losses: ArrayLike, grid: int | None = None) -> Comparator:
         """The best sequence with at most ``switches`` switches.

@@ -4,14 +4,19 @@ The forecaster then draws from its law given that it plays only what is availabl
 charged what the forecaster paid at that task, so that being away neither helps nor harms it.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
 from continuum.model.constraints import Available
-from continuum.model.loss import PiecewiseConstant
+from continuum.model.function_loss import FunctionLoss
+from continuum.model.labels import labels_of
+from continuum.model.loss import Loss, PiecewiseConstant
 from continuum.model.step import StepFunction
+from finite.core import checks
 from finite.core.jit import Floats
 
 WHY_NO_BOUND = (
@@ -54,6 +59,29 @@ def given(law: Gibbs, available: Available | None) -> Gibbs:
     return law.replace(constraint=available if law.constraint is None else law.constraint & available)
 
 
+def as_loss(loss: Loss | ArrayLike, available: Available | None) -> Any:
+    """``loss`` itself; or if it is a ``(P, N)`` table on the pieces of ``available``, with 0 for whatever is absent.
+
+    Only a table can hold NaN for an absent action, since every :class:`Loss` has a value everywhere.
+    """
+    if isinstance(loss, Loss) or callable(loss) or not isinstance(available, Available):
+        return loss
+    table = checks.floats("loss", loss, finite=False)
+    if table.shape != available.allowed.shape:
+        raise ValueError(
+            f"a table of losses must have the shape of available.allowed, {available.allowed.shape}, got "
+            f"{table.shape}; on other breaks, pass a PiecewiseConstant with any finite number for what is absent"
+        )
+    table = np.where(available.allowed, table, 0.0)
+    if (missing := np.argwhere(~np.isfinite(table))).size:
+        piece, action = missing[0]
+        raise ValueError(f"action {action} is available on piece {piece}, but its loss there is {table[piece, action]}")
+    table = checks.in_unit_interval("loss", table, slack=checks.rounding_of(loss))
+    present = PiecewiseConstant(available.breaks, table)
+    present.labels = labels_of(loss, available.breaks)
+    return present
+
+
 def present_only(loss: PiecewiseConstant, available: Available) -> PiecewiseConstant:
     """``loss``, with 0 for whatever is absent."""
     breaks = np.union1d(loss.breaks, available.breaks)
@@ -64,13 +92,22 @@ def charged(loss: PiecewiseConstant, available: Available, step: StepFunction) -
     """``loss``, in which each absent action loses at each task what ``step`` does there."""
     shifts_that_matter = step.shifts[~available.at(step.shifts).all(axis=1)]
     breaks = np.unique(np.concatenate([loss.breaks, available.breaks, shifts_that_matter]))
-    tasks = breaks[:-1]
+    return _with_error_of(loss, breaks, _charged_at(loss, available, step, breaks[:-1]))
+
+
+def charged_function(loss: FunctionLoss, available: Available, step: StepFunction) -> FunctionLoss:
+    """The same for a loss that is known only by evaluation."""
+    exact = FunctionLoss(partial(_charged_at, loss, available, step), loss.n_actions)
+    return exact + _with_error_of(loss, np.array([0.0, 1.0]), np.zeros((1, loss.n_actions)))
+
+
+def _charged_at(loss: Loss, available: Available, step: StepFunction, tasks: Floats) -> Floats:
     values = loss(tasks)
     paid = values[np.arange(len(tasks)), step(tasks)]
-    return _with_error_of(loss, breaks, np.where(available.at(tasks), values, paid[:, None]))
+    return np.where(available.at(tasks), values, paid[:, None])
 
 
-def _with_error_of(loss: PiecewiseConstant, breaks: Floats, values: Floats) -> PiecewiseConstant:
+def _with_error_of(loss: Loss, breaks: Floats, values: Floats) -> PiecewiseConstant:
     changed = PiecewiseConstant(breaks, values)
     changed.error = loss.error
     return changed

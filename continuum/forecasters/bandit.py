@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 import finite
 from continuum.forecasters.bounds import may_drop_runs
 from continuum.forecasters.on_grid import OnGrid
+from continuum.model.constraints import Available
 from continuum.model.step import StepFunction
 from finite import Constraint, bounds
 from finite.core import checks
@@ -86,14 +87,17 @@ class Bandit(OnGrid):
         """The chance of exploring in a round."""
         return self._inner.gamma
 
-    def update(self, total: float, step: StepFunction | None = None) -> None:  # type: ignore[override]
+    def update(self, total: float, step: StepFunction | None = None, *, available: Available | None = None) -> None:  # type: ignore[override]
         """End the round with the loss of the step function played. A refused update changes nothing.
 
         Args:
             total: Its loss, in [0, 1].
             step: The step function itself, one of this round's draws. By default it is the last draw, with a warning
                 if ``act`` has given several different ones.
+            available: Refused unless every action is, as in ``act``.
         """
+        if (mask := self._mask(available)) is not None:
+            self._inner.marginals(mask)  # which refuses, with the reason
         slack = max(checks.rounding_of(total), _ROUNDING)
         total = checks.real("the loss of the step function played", total)
         if not -slack <= total <= 1 + slack:

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from continuum.forecasters import availability, constraint_record, loss_record
+from continuum.forecasters import availability, bounds, constraint_record, loss_record
 from continuum.forecasters.availability import Play
 from continuum.forecasters.comparators import best_step
 from continuum.law import Gibbs
@@ -58,7 +58,8 @@ class Forecaster(store.Saved, ABC):
         self.rounds = 0
 
     def __repr__(self) -> str:
-        names = ("n_actions", "max_shifts", *["constraint"] * (self.constraint is not None), *self._shown, "rounds")
+        constraint = () if self._prior_law.prior.is_plain else ("constraint",)
+        names = ("n_actions", "max_shifts", *constraint, *self._shown, "rounds")
         return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     @cached_property
@@ -66,12 +67,12 @@ class Forecaster(store.Saved, ABC):
         """The law before any loss. Every other law of the game is made from it."""
         return Gibbs(RunningLoss.zero(self.n_actions), self.max_shifts, 0.0)
 
-    @property
+    @cached_property  # so that a subclass may have an attribute of this name
     def constraint(self) -> Constraint | None:
         """The constraint, as it was given."""
         return self._prior_law.constraint
 
-    @property
+    @cached_property
     def action_values(self) -> Floats | None:
         """``(N,)``, or None where they were not given."""
         return self._prior_law.action_values
@@ -100,7 +101,8 @@ class Forecaster(store.Saved, ABC):
         A refused update changes nothing. After Ctrl-C the forecaster is as it was before the update, or as after it.
 
         Args:
-            loss: A :class:`PiecewiseConstant` for these N actions.
+            loss: A :class:`PiecewiseConstant` for these N actions. With ``available``, it may also be a ``(P, N)``
+                table of the losses on its pieces, with NaN for what is absent.
             available: As in ``act``. The loss of an absent action is not read: at each task it is charged what the
                 last ``act(available)`` paid there, or a new draw if there was none. From then on ``bound`` is None,
                 and ``why_no_bound`` says so.
@@ -119,22 +121,27 @@ class Forecaster(store.Saved, ABC):
         """
 
     @abstractmethod
-    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
+    def expected_loss(self, loss: Loss | ArrayLike, available: Available | None = None) -> float:
         """The mean loss of ``act()``.
 
         Args:
-            loss: One round's loss.
+            loss: One round's loss, as in ``update``.
             available: As in ``act``.
         """
 
-    def loss(self, step: StepFunction, loss: PiecewiseConstant) -> float:
+    def loss(self, step: StepFunction, loss: Loss | ArrayLike, available: Available | None = None) -> float:
         """What playing a step function costs.
 
         Args:
             step: The step function played.
-            loss: One round's loss.
+            loss: One round's loss, as in ``update``.
+            available: As in ``act``. A step function that plays an absent action is refused.
         """
-        return self._read(loss).of(step)
+        paid = self._read(loss, available).of(step)
+        restriction = availability.checked(available, self.n_actions)
+        if restriction and PiecewiseConstant(restriction.breaks, ~restriction.allowed).of(step) > checks.ROUNDING:
+            raise ValueError(f"{step!r} plays an action that is not available; draw it by act(available)")
+        return paid
 
     def bound(self, delta: float | None = None) -> float | None:
         """A bound on the regret so far, or None if none is proved.
@@ -144,7 +151,7 @@ class Forecaster(store.Saved, ABC):
         """
         return None
 
-    def comparator(self, losses: Iterable[PiecewiseConstant]) -> Comparator:
+    def comparator(self, losses: Iterable[Loss]) -> Comparator:
         """The best legal step function in hindsight.
 
         Args:
@@ -153,7 +160,8 @@ class Forecaster(store.Saved, ABC):
         Returns:
             The step function as ``play``, its total as ``loss``, and its ``(n,)`` ``round_losses``.
         """
-        return best_step(map(self._read, losses), self.n_actions, self.max_shifts, self.constraint, self.action_values)
+        law = self._prior_law
+        return best_step(map(self._read, losses), self.n_actions, self.max_shifts, law.constraint, law.action_values)
 
     def save(self, path: PathLike) -> None:
         """Write the forecaster, with its generator, to one file, atomically. ``continuum.load`` opens it.
@@ -163,6 +171,11 @@ class Forecaster(store.Saved, ABC):
         """
         store.write(path, "continuum", {**self._record(), "n_actions": self.n_actions, "max_shifts": self.max_shifts})
 
+    @property
+    def _price(self) -> float:
+        """What the constraint adds to the complexity in the bounds of exponential weights."""
+        return bounds.constraint_price(self._prior_law.prior)
+
     def _need_table(self) -> None:
         """Refuse a constraint under which the law has no table."""
         if not self._prior_law.has_table:
@@ -171,9 +184,9 @@ class Forecaster(store.Saved, ABC):
                 f"has a table, but got {self.constraint!r}; Hedge plays under every constraint"
             )
 
-    def _read(self, loss: Loss) -> PiecewiseConstant:
+    def _read(self, loss: Loss | ArrayLike, available: Available | None = None) -> PiecewiseConstant:
         """Any loss for these actions, checked, as breaks and values."""
-        return self._read_any(loss).piecewise()
+        return self._read_any(availability.as_loss(loss, available)).piecewise()
 
     def _read_any(self, loss: Loss) -> Loss:
         _labels.agreed(self._known_labels, any_loss("loss", loss, self.n_actions).labels)
@@ -196,6 +209,10 @@ class Forecaster(store.Saved, ABC):
         """This round's last draw, if just these actions were available to it; and else a new one."""
         if self._play is not None and self._play.available == available:
             return self._play.step
+        return self._act(available)
+
+    def _act(self, available: Available | None) -> StepFunction:
+        """``act(available)``, also for a subclass whose ``act`` takes no argument."""
         return self.act() if available is None else self.act(available)
 
     def _end_round(self, loss: Loss, **attributes: Any) -> None:

@@ -6,17 +6,18 @@ leader lose. One adds noise to the losses before it picks the leader, and is har
 
 import copy
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import finite
-from continuum.forecasters.availability import given
+from continuum.forecasters import availability
 from continuum.forecasters.base import Accumulating, Forecaster
 from continuum.forecasters.on_grid import OnGrid
 from continuum.law.best import best_under
 from continuum.model.constraints import Available
-from continuum.model.loss import PiecewiseConstant
+from continuum.model.loss import Loss
 from continuum.model.step import StepFunction
 from continuum.samplers.exact import Exact
 from finite import Constraint
@@ -54,17 +55,18 @@ class Uniform(Forecaster):
         return self._prior_law.has_table
 
     def act(self, available: Available | None = None) -> StepFunction:
-        law = given(self._prior_law, available)
+        law = availability.given(self._prior_law, available)
         draws = law.prior.sample(1, self._rng) if law.prior.is_plain else Exact().sample(law, 1, self._rng)
         return self._playing(draws[0], available)
 
     def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
-        return given(self._prior_law, available).marginals(points)
+        return availability.given(self._prior_law, available).marginals(points)
 
-    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
-        return given(self._prior_law, available).expected_loss(self._read(loss))
+    def expected_loss(self, loss: Loss | ArrayLike, available: Available | None = None) -> float:
+        return availability.given(self._prior_law, available).expected_loss(self._read(loss, available))
 
-    def update(self, loss: PiecewiseConstant, available: Available | None = None) -> None:
+    def update(self, loss: Any, available: Available | None = None) -> None:
+        loss = availability.as_loss(loss, available)
         self._round(loss, available)
         self._end_round(loss, rounds=self.rounds + 1)
 
@@ -94,19 +96,18 @@ class FollowTheLeader(Accumulating):
         super().__init__(n_actions, max_shifts, constraint=constraint, action_values=action_values)
         self._rng = own_generator(rng)
 
-    def _leader(self, available: Available | None) -> StepFunction:
-        return best_under(self._cumulative.merged, given(self._prior_law, available).prior)[0]
-
     def act(self, available: Available | None = None) -> StepFunction:
-        return self._playing(self._leader(available), available)
+        leader, _ = best_under(self._cumulative.merged, availability.given(self._prior_law, available).prior)
+        return self._playing(leader, available)
 
     def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
-        return np.eye(self.n_actions)[self._leader(available)(points)]
+        return np.eye(self.n_actions)[self._act(available)(points)]
 
-    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
-        return self.loss(self._leader(available), loss)
+    def expected_loss(self, loss: Loss | ArrayLike, available: Available | None = None) -> float:
+        return self._read(loss, available).of(self._act(available))
 
-    def update(self, loss: PiecewiseConstant, available: Available | None = None) -> None:
+    def update(self, loss: Any, available: Available | None = None) -> None:
+        loss = availability.as_loss(loss, available)
         self._end_round(loss, _cumulative=self._cumulative + self._round(loss, available), rounds=self.rounds + 1)
 
 
@@ -142,7 +143,8 @@ class FollowThePerturbedLeader(OnGrid):
         build = partial(finite.FollowThePerturbedLeader, horizon=horizon, eta=eta, rng=rng)
         super().__init__(n_actions, max_shifts, epsilon, build, constraint, action_values)
 
-    def update(self, loss: PiecewiseConstant, available: Available | None = None) -> None:
+    def update(self, loss: Any, available: Available | None = None) -> None:
+        loss = availability.as_loss(loss, available)
         scaled = self._grid.losses(self._round(loss, available)) / self.epsilon
         inner = copy.copy(self._inner)  # an update replaces its arrays, and writes to none
         inner.update(np.clip(scaled, 0, 1))

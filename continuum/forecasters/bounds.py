@@ -56,6 +56,8 @@ def constraint_price(prior: StepPrior) -> float:
         if costs.max() > total:
             cheap = costs[costs < total]
             rooms.append(float(np.min((total - cheap) / (costs.max() - cheap), initial=1.0)))
+            if np.isclose(costs, total, rtol=_NO_ROOM, atol=_NO_ROOM).sum() > 1 and not may_drop_runs(prior):
+                return math.inf  # between two such actions, rounding lets the best pass through a dearer one
     if prior.available is not None and not prior.available.allowed.all():
         rooms.append(_room_of_availability(prior))
     if len(rooms) > 1 or 0.0 in rooms:  # two of these together can pin a shift

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum.law.best import best, best_under, least_loss
-from continuum.model.loss import PiecewiseConstant, checked_loss, total_loss
+from continuum.model.loss import Loss, PiecewiseConstant, checked_loss, total_loss
 from continuum.model.prior import StepPrior
 from finite import Comparator, Constraint
 from finite.comparators import best_stretches
@@ -15,15 +15,15 @@ from finite.core import checks
 from finite.core.jit import Floats
 
 
-def _history(losses: Iterable[PiecewiseConstant], n_actions: int | None = None) -> list[PiecewiseConstant]:
+def _history(losses: Iterable[Loss], n_actions: int | None = None) -> list[PiecewiseConstant]:
     history = [checked_loss("each loss", loss, n_actions) for loss in losses]
     if not history:
         raise ValueError("losses must hold at least one round")
-    return history
+    return [checked_loss("each loss", loss, history[0].n_actions) for loss in history]
 
 
 def best_step(
-    losses: Iterable[PiecewiseConstant],
+    losses: Iterable[Loss],
     n_actions: int,
     max_shifts: int,
     constraint: Constraint | None = None,
@@ -37,7 +37,7 @@ def best_step(
 
 
 def best_sequence(
-    losses: Iterable[PiecewiseConstant],
+    losses: Iterable[Loss],
     max_shifts: int,
     switches: int,
     grid: int | None = None,
@@ -71,8 +71,12 @@ def best_sequence(
         16 * segments * len(blocks), f"{segments:,} segments over {len(blocks):,} blocks", "pass a coarser grid"
     )
 
+    def least(stretch: PiecewiseConstant) -> float:
+        is_attained = prior.transitions is None or prior.available is None
+        return least_loss(stretch, prior) if is_attained else best_under(stretch, prior)[1]
+
     def least_losses(b: int) -> Floats:
-        return np.array([least_loss(stretch, prior) for stretch in itertools.accumulate(blocks[b - 1 :: -1])])[::-1]
+        return np.array([least(stretch) for stretch in itertools.accumulate(blocks[b - 1 :: -1])])[::-1]
 
     play = []
     for a, b in best_stretches(least_losses, len(blocks), segments):

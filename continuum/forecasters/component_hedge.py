@@ -5,7 +5,6 @@ each weighted by its width, and :mod:`finite.projection` finds the law to play. 
 solver starts from the old law's table, shared out between the halves.
 """
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +17,7 @@ from continuum.forecasters.base import Accumulating
 from continuum.forecasters.bounds import may_drop_runs
 from continuum.law.grid import allowed_throughout, finite_space
 from continuum.model.constraints import Available
-from continuum.model.loss import PiecewiseConstant
+from continuum.model.loss import Loss, PiecewiseConstant
 from continuum.model.prior import StepPrior
 from continuum.model.step import StepFunction, unit_points
 from finite import bounds, projection
@@ -26,7 +25,6 @@ from finite.availability import checked_mask, law_given
 from finite.core.jit import Floats
 from finite.core.labels import NO_LABELS
 from finite.core.streams import RngLike, own_generator
-from finite.rates import fixed_rate
 
 _SLIVER = 2.0**-44  # the width of a run that only passes through an action
 
@@ -106,10 +104,7 @@ class ComponentHedge(Accumulating):
     ) -> None:
         super().__init__(n_actions, max_shifts, constraint=constraint, action_values=action_values)
         self._need_table()
-        rate = fixed_rate(horizon, eta, lambda n: bounds.tuned_rate(math.log(self.n_actions), n, 1.0))
-        if rate is None:
-            raise ValueError("ComponentHedge needs horizon or eta")
-        self.eta = rate
+        self.eta = projection.rate(self.n_actions, horizon, eta)
         self._rng = own_generator(rng)
         self._paid = 0.0  # the sum of the expected losses
         self._pieces = _Pieces(self._prior_law.prior, np.array([0.0, 1.0]))
@@ -119,7 +114,7 @@ class ComponentHedge(Accumulating):
     def _solved(
         self, pieces: _Pieces, cumulative: PiecewiseConstant, paid: float, rounds: int, theta: Floats, step: float
     ) -> projection.Solution:
-        needed = self.eta * paid - projection.allowance(self.n_actions, self.eta, rounds)
+        needed = projection.needed_floor(self.n_actions, self.eta, rounds, paid)
         energies = self.eta * cumulative(pieces.edges[:-1])
         return projection.solve(pieces.space, np.diff(pieces.edges), energies, theta, step, needed)
 
@@ -152,11 +147,12 @@ class ComponentHedge(Accumulating):
         pieces, law = self._law(available)
         return law.marginals().take(pieces.holding(unit_points("points", points)), axis=0)
 
-    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
+    def expected_loss(self, loss: Loss | ArrayLike, available: Available | None = None) -> float:
         pieces, law = self._law(available)
-        return law.expected_loss(np.diff(self._read(loss).integral(pieces.edges), axis=0))
+        return law.expected_loss(np.diff(self._read(loss, available).integral(pieces.edges), axis=0))
 
-    def update(self, loss: PiecewiseConstant, available: Available | None = None) -> None:
+    def update(self, loss: Any, available: Available | None = None) -> None:
+        loss = availability.as_loss(loss, available)
         checked = self._round(loss, available)
         cumulative, paid, rounds = self._cumulative + checked, self._paid + self.expected_loss(checked), self.rounds + 1
         pieces, theta = self._pieces.split(checked.breaks, self._solution.theta)

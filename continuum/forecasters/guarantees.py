@@ -30,12 +30,6 @@ def has_finite_choice(sampler: Any, law: Gibbs | None) -> bool:
     return claims.has_finite_choice(sampler) and all(claim_about(sampler, name, law) for name in names)
 
 
-def takes_functions(sampler: Any) -> bool:
-    """Whether ``sampler`` may be handed a ``FunctionLoss``. A user's own may try, unless it says otherwise."""
-    is_built_in = any(kind.__module__.startswith("continuum.") for kind in type(sampler).__mro__)
-    return bool(getattr(sampler, "takes_functions", not is_built_in))
-
-
 def why_no_bound(law: Gibbs) -> str | None:
     """Why exponential weights have no bound under this law's constraint; or None, if they have one."""
     if bounds.constraint_price(law.prior) < math.inf:

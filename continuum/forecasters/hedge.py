@@ -144,19 +144,33 @@ class Hedge(Accumulating):
             draws = draw(self.sampler, law, 1, self._rng)
         return self._playing(draws[0], available, last_draws=draws, _drawing=drawing)
 
-    def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
-        return claims.played_law(self.sampler, availability.given(self.law, available)).marginals(points)
+    def _played_law(self, available: Available | None) -> claims.PlayedLaw:
+        return claims.played_law(self.sampler, availability.given(self.law, available))
 
-    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
-        return claims.played_law(self.sampler, availability.given(self.law, available)).expected_loss(self._read(loss))
+    def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
+        return self._played_law(available).marginals(points)
+
+    def expected_loss(self, loss: Loss | ArrayLike, available: Available | None = None) -> float:
+        return self._played_law(available).expected_loss(self._read(loss, available))
 
     def _round(self, loss: Loss, available: Available | None = None) -> Any:
         """A loss that is known only by evaluation is kept as it is, if the sampler can work from evaluations."""
-        if isinstance(loss, FunctionLoss) and available is None and guarantees.takes_functions(self.sampler):
-            return self._read_any(loss.in_unit_interval())  # its labels are known only once it has been evaluated
-        return super()._round(loss, available)
+        if not isinstance(loss, FunctionLoss):
+            return super()._round(loss, available)
+        if not getattr(self.sampler, "takes_functions", False):
+            raise ValueError(
+                f"{type(self.sampler).__name__} does not say that it can draw from a FunctionLoss. Play with "
+                "ProbingHedge or sampler=Thinning(), or approximate the loss by PiecewiseConstant.from_function. A "
+                "sampler of your own says so by takes_functions = True"
+            )
+        restriction = availability.checked(available, self.n_actions)
+        self._read_any(loss.in_unit_interval())  # its labels are known only once it has been evaluated
+        if restriction is None:
+            return loss
+        return availability.charged_function(loss, restriction, self._played(restriction))
 
-    def update(self, loss: Loss, available: Available | None = None) -> None:
+    def update(self, loss: Any, available: Available | None = None) -> None:
+        loss = availability.as_loss(loss, available)
         checked = self._round(loss, available)
         cumulative, rounds = self._cumulative + checked, self.rounds + 1
         tuning, held = self._tuned(checked, cumulative) if self._fixed_eta is None else (self._tuning, None)
@@ -193,18 +207,17 @@ class Hedge(Accumulating):
         """A bound on the regret so far, in expectation or with probability ``1 - delta``. None if none is proved.
 
         At a fixed rate it is the paper's, plus the constraint's price. With AdaHedge it depends on the losses seen,
-        and is small if they were easy; rounds in which the rate was held count with the loss that was really played.
+        and is small if they were easy; a round in which the rate was held counts with the loss of its last draw.
         An approximate sampler has a bound only if it has a ``total_variation_bound``. Twice the losses' declared
         ``error`` is included, so the bound also holds for the functions that they approximate.
 
         Args:
             delta: The chance that the bound may fail. Without it, the bound is on the expected regret.
         """
-        tuning, held, ideal = self._tuning, self._held, None
-        if self._fixed_eta is None and tuning.rises is not None:
-            gap = tuning.gap + (0.0 if held is None else held.uncounted)
-            sizes, price = (self.n_actions, self.max_shifts), bounds.constraint_price(self._prior_law.prior)
-            ideal = bounds.adahedge(*sizes, gap, tuning.rises, self.rounds, price=price, held=held is not None)
+        sizes, rises, ideal = (self.n_actions, self.max_shifts), self._tuning.rises, None
+        if self._fixed_eta is None and rises is not None:
+            is_held = self._held is not None
+            ideal = bounds.adahedge(*sizes, self._most_gap, rises, self.rounds, price=self._price, held=is_held)
         return self._bound_from(ideal, delta)
 
     def sharp_bound(self, delta: float | None = None) -> float | None:
@@ -215,8 +228,13 @@ class Hedge(Accumulating):
         """
         if self._fixed_eta is None:
             return self.bound(delta)
-        sizes, price = (self.n_actions, self.max_shifts), bounds.constraint_price(self._prior_law.prior)
-        return self._bound_from(bounds.sharp(*sizes, self._fixed_eta, self.rounds, price=price), delta)
+        sharp = bounds.sharp(self.n_actions, self.max_shifts, self._fixed_eta, self.rounds, price=self._price)
+        return self._bound_from(sharp, delta)
+
+    @property
+    def _most_gap(self) -> float:
+        """A bound on AdaHedge's gap, with the rounds that no check has counted yet."""
+        return self._tuning.gap + (0.0 if self._held is None else self._held.uncounted)
 
     def _bound_from(self, ideal: float | None, delta: float | None) -> float | None:
         game = self.n_actions, self.max_shifts, self._fixed_eta, self.rounds

@@ -11,7 +11,7 @@ from continuum.forecasters import availability
 from continuum.forecasters.base import Forecaster
 from continuum.law.grid import allowed_throughout, checked_epsilon, finite_space, grid
 from continuum.model.constraints import Available
-from continuum.model.loss import PiecewiseConstant
+from continuum.model.loss import Loss
 from continuum.model.prior import StepPrior
 from continuum.model.step import StepFunction
 from finite.core.jit import Floats
@@ -65,8 +65,8 @@ class OnGrid(Forecaster):
     def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
         return self._grid.rows(self._inner.marginals(self._mask(available)), points)
 
-    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
-        return self._inner.expected_loss(self._grid.losses(self._read(loss)), self._mask(available))
+    def expected_loss(self, loss: Loss | ArrayLike, available: Available | None = None) -> float:
+        return self._inner.expected_loss(self._grid.losses(self._read(loss, available)), self._mask(available))
 
     def _settings(self) -> dict[str, Any]:
         return {**self._inner._settings(), "epsilon": self.epsilon}

@@ -102,16 +102,15 @@ class ProbingHedge(Hedge):
         """
         if self._fixed_eta is not None:
             return super().bound(delta)
-        gap = self._tuning.gap + (0.0 if self._held is None else self._held.uncounted)
-        return self._bound_from(gap + self._tuning.temperature * self._complexity + self.rounds**0.5, delta)
+        return self._bound_from(self._most_gap + self._tuning.temperature * self._complexity + self.rounds**0.5, delta)
 
     @property
     def _complexity(self) -> float:
         """Minus the log of the prior's weight of the step functions near the best, with which the proof competes."""
-        sizes, price = (self.n_actions, self.max_shifts), bounds.constraint_price(self._prior_law.prior)
+        sizes = self.n_actions, self.max_shifts
         if self._fixed_eta is None:
-            return bounds.complexity(*sizes, self.rounds) + price
-        return bounds.sharp_complexity(*sizes, self._fixed_eta * self.rounds) + price
+            return bounds.complexity(*sizes, self.rounds) + self._price
+        return bounds.sharp_complexity(*sizes, self._fixed_eta * self.rounds) + self._price
 
     def _bound_from(self, ideal: float | None, delta: float | None) -> float | None:
         expected = super()._bound_from(ideal, None)

@@ -14,6 +14,7 @@ from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
 from continuum.proposals.protocol import claim
 from continuum.samplers import states
+from continuum.samplers._weights import pick
 from continuum.samplers.base import LivingSampler, Sampler, State, checked_draws, draw, lives_through_game
 from continuum.samplers.table_reuse import OldTable
 
@@ -103,8 +104,7 @@ def _one_of(population: Draws, rng: np.random.Generator) -> Draws:
     if population.weights is None:
         index = int(rng.integers(len(population)))
     else:
-        ends = np.cumsum(population.weights)
-        index = int(np.searchsorted(ends, rng.random() * ends[-1], side="right"))
+        [index] = pick(population.weights[None].copy(), rng.random(1))
     picked = slice(index, index + 1)
     estimate = None if population.log_normalizers is None else population.log_normalizers[picked]
     draws = Draws.unchecked(population.shifts[picked], population.actions[picked], estimate)

@@ -42,12 +42,14 @@ def load(path: PathLike, sampler: Sampler | LivingSampler | None = None, constra
     record = store.read(path, "continuum")
     with store.complete(path):
         kind, settings = _KINDS[record["kind"]], record["settings"]
-        if kind is Hedge:
-            settings["sampler"] = sampler_record.rebuild(record["sampler"], sampler)
+        if issubclass(kind, Hedge):
+            sampler = sampler_record.rebuild(record["sampler"], sampler)
         elif sampler is not None:
             raise ValueError(f"{path} holds a {kind.__name__}, which takes no sampler; leave it out")
         n_actions, max_shifts = record["n_actions"], record["max_shifts"]
         settings |= constraint_record.rebuild(record.get("constraint"), constraint, n_actions, max_shifts)
         forecaster = kind(n_actions, max_shifts, **settings)
+        if sampler is not None:
+            forecaster.sampler = sampler
         forecaster._restore(record)
     return forecaster

@@ -20,7 +20,7 @@ from continuum.forecasters.comparators import best_sequence
 from continuum.law import Gibbs
 from continuum.law.best import least_loss
 from continuum.model.constraints import Available
-from continuum.model.loss import PiecewiseConstant, zero_loss
+from continuum.model.loss import Loss, PiecewiseConstant, zero_loss
 from continuum.model.step import StepFunction
 from continuum.samplers.exact import Exact
 from finite import Comparator, Constraint
@@ -28,7 +28,7 @@ from finite import bounds as finite_bounds
 from finite.core import checks
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, own_generator
-from finite.restarts import Restarts, Round, fixed_rates, pick
+from finite.restarts import Restarts, Round, pick
 
 
 class _Laws:
@@ -85,32 +85,36 @@ class FixedShare(Forecaster):
         self._need_table()
         self.why_no_bound = guarantees.why_no_bound(self._prior_law)
         self.switches = None if switches is None else checks.whole("switches", switches)
-        rates = fixed_rates(
-            horizon, self.switches, eta, alpha, lambda n, share: self._tuned_rate(n, share, bool(prune))
-        )
-        self.prune = rates is None if prune is None else bool(prune)
-        #: The fixed rate and share, or None where it tunes itself.
-        self.eta = None if rates is None else rates[0]
-        self.alpha = None if rates is None else rates[1]
         log_mass = self._prior_law.log_normalizer
-        if rates is None:
+        self._restarts = Restarts.start(
+            horizon, self.switches, eta, alpha, prune, log_mass=log_mass, scale=1.0, complexity=self._complexity
+        )
+        if self.alpha is None:
             self.switches = self.switches or 0
-            complexity = bounds.sharp_complexity(self.n_actions, self.max_shifts, self.max_shifts) + 1
-            self._restarts = Restarts.self_tuned(log_mass, complexity, self.prune)
-        else:
-            self._restarts = Restarts.fixed(log_mass, *rates, self.prune)
         self._since = [zero_loss(self.n_actions)]  # each restart's cumulative loss
-        self._scale = 0.0  # at least half the spread of every round so far
+        self._scale = 0.0  # where it tunes itself, at least half the spread of every round so far
         self._error = 0.0
         self._rng = own_generator(rng)
 
-    def _tuned_rate(self, horizon: int, alpha: float, prune: bool) -> float:
-        assert self.switches is not None
-        of_one = bounds.complexity(self.n_actions, self.max_shifts, horizon)
-        complexity = finite_bounds.tracking_complexity(of_one, alpha, self.switches, horizon, prune)
-        if complexity == math.inf:
-            raise ValueError(f"alpha={alpha!r} rules out {self.switches} switches; leave alpha out, or give eta")
-        return finite_bounds.tuned_rate(complexity, horizon, 1)
+    def _complexity(self, horizon: int | None) -> float:
+        if horizon is None:
+            return bounds.sharp_complexity(self.n_actions, self.max_shifts, self.max_shifts)
+        return bounds.complexity(self.n_actions, self.max_shifts, horizon)
+
+    @property
+    def eta(self) -> float | None:
+        """The fixed rate, or None where it tunes itself."""
+        return self._restarts.eta
+
+    @property
+    def alpha(self) -> float | None:
+        """The fixed share, or None where it tunes itself."""
+        return self._restarts.alpha
+
+    @property
+    def prune(self) -> bool:
+        """Whether restarts die of age."""
+        return self._restarts.prune
 
     @property
     def n_restarts(self) -> int:
@@ -137,11 +141,12 @@ class FixedShare(Forecaster):
     def marginals(self, points: ArrayLike, available: Available | None = None) -> Floats:
         return self._mean(lambda law: law.marginals(points), available)
 
-    def expected_loss(self, loss: PiecewiseConstant, available: Available | None = None) -> float:
-        checked = self._read(loss)
+    def expected_loss(self, loss: Loss | ArrayLike, available: Available | None = None) -> float:
+        checked = self._read(loss, available)
         return self._mean(lambda law: law.expected_loss(checked), available)
 
-    def update(self, loss: PiecewiseConstant, available: Available | None = None) -> None:
+    def update(self, loss: Any, available: Available | None = None) -> None:
+        loss = availability.as_loss(loss, available)
         checked = self._round(loss, available)
         pieces = sum(since.n_pieces + checked.n_pieces for since in self._since)
         needed = 32 * pieces * (self.n_actions + 1) * len(self._restarts.rates)
@@ -185,17 +190,14 @@ class FixedShare(Forecaster):
         rounds, extra = self.rounds, 2 * self._error + finite_bounds.deviation(self.rounds, 1, delta)
         if self.switches is None or self.why_no_bound:
             return None
-        price = bounds.constraint_price(self._prior_law.prior)
 
         def of_one(eta: float) -> float:
-            return bounds.sharp_complexity(self.n_actions, self.max_shifts, eta * rounds) + price
+            return bounds.sharp_complexity(self.n_actions, self.max_shifts, eta * rounds) + self._price
 
-        if self.eta is None or self.alpha is None:
-            return self._restarts.self_tuned_bound(of_one, self.switches, rounds, 1.0) + 2 * self._scale + extra
-        complexity = finite_bounds.tracking_complexity(of_one(self.eta), self.alpha, self.switches, rounds, self.prune)
-        return None if complexity == math.inf else finite_bounds.hedge(complexity, self.eta, rounds, 1) + extra
+        expected = self._restarts.bound(of_one, self.switches, rounds, 1.0)
+        return None if expected is None else expected + 2 * self._scale + extra
 
-    def comparator(self, losses: Iterable[PiecewiseConstant], grid: int | None = None) -> Comparator:
+    def comparator(self, losses: Iterable[Loss], grid: int | None = None) -> Comparator:
         """The best sequence of legal step functions with at most ``switches`` switches.
 
         Args:

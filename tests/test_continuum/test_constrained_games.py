@@ -52,6 +52,7 @@ WITHOUT_BOUND = [
     MinLength(1 / 3),
     HANDOVER,
     MinLength(0.2) & Budget(1.9),
+    Budget(1, [1, 2, 1]) & Coherence(1),  # the best goes from 0 to 2 through a run that only rounding can pay for
     SegmentPenalty(late_start),
     Penalty(long_first_run) & Escalation(),
 ]
@@ -268,6 +269,32 @@ def test_an_absent_action_is_charged_what_was_paid(kind, tmp_path):
     assert play(f, [LOSS, OTHER]) == play(twin, [LOSS, OTHER])
 
 
+@pytest.mark.parametrize("kind", [*(kind for kind in FORECASTERS if kind != "bandit"), "probing"])
+def test_a_table_of_losses_may_have_nan_for_what_is_absent(kind):
+    f, twin = (FORECASTERS.get(kind, lambda: continuum.ProbingHedge(3, 2, probes=5, rng=0))() for _ in range(2))
+    table = np.array([[0.1, 0.5, 0.9], [0.8, np.nan, 0.3], [0.2, 0.4, 0.6]])
+    loss = PiecewiseConstant(NO_MIDDLE.breaks, np.nan_to_num(table, nan=7))
+    assert f.expected_loss(table, NO_MIDDLE) == pytest.approx(twin.expected_loss(loss, NO_MIDDLE))
+    step, _ = f.act(NO_MIDDLE), twin.act(NO_MIDDLE)
+    assert f.loss(step, table, NO_MIDDLE) == pytest.approx(loss.of(step))
+    with pytest.raises(ValueError, match="not available"):
+        f.loss(continuum.StepFunction([], [1]), table, NO_MIDDLE)
+    for bad, message in (table[[1, 0, 2]], "piece 0"), (table[:2], "shape"), (table + 1, r"\[0, 1\]"):
+        with pytest.raises(ValueError, match=message):
+            f.update(bad, NO_MIDDLE)
+    f.update(table, NO_MIDDLE), twin.update(loss, NO_MIDDLE)
+    assert f.expected_loss(OTHER) == twin.expected_loss(OTHER)
+    assert play(f, [LOSS, OTHER]) == play(twin, [LOSS, OTHER])
+
+
+def test_an_absent_action_of_a_function_loss_is_charged_what_was_paid():
+    f, tasks = Hedge(3, 2, eta=1, sampler=continuum.Thinning(0.1), rng=0), np.array([0.1, 0.4, 0.6, 0.9])
+    step, charged = f.act(NO_MIDDLE), OTHER(tasks)
+    f.update(continuum.FunctionLoss(OTHER, 3), NO_MIDDLE)
+    charged[[1, 2], 1] = charged[[1, 2], step(tasks[1:3])]
+    assert pickle.loads(pickle.dumps(f)).law.loss(tasks) == pytest.approx(charged) and f.bound() is None
+
+
 def test_being_away_neither_helps_nor_harms():
     f, away = Hedge(2, 2, rng=0), Available([0, 1], [[True, False]])
     for seed in range(5):
@@ -294,3 +321,5 @@ def test_those_who_cannot_follow_availability_refuse():
     for f in FORECASTERS["bandit"](), Hedge(3, 2, eta=1, sampler=continuum.Metropolis()):
         with pytest.raises(ValueError, match="available"):
             f.act(NO_MIDDLE)
+        with pytest.raises(ValueError, match="available"):
+            f.update(0.5 if f.feedback == "bandit" else LOSS, available=NO_MIDDLE)

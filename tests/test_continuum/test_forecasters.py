@@ -193,3 +193,31 @@ def test_hedge_keeps_a_function_loss_only_for_a_sampler_that_can_draw_from_it(ra
         assert (f.bound() is None) == isinstance(sampler, SMC)
         with pytest.raises(ValueError, match="ProbingHedge"):
             f.save(tmp_path / "f")
+
+
+def test_a_users_sampler_gets_a_function_loss_only_if_it_says_that_it_can_draw_from_one():
+    class Mine:
+        def sample(self, law, size=1, rng=None):
+            return continuum.Thinning(0.1).sample(law, size, rng)
+
+    f, function = Hedge(3, 2, eta=1, sampler=Mine(), rng=0), continuum.FunctionLoss(OTHER, 3)
+    with pytest.raises(ValueError, match="Mine does not say.*takes_functions = True"):
+        f.update(function)
+    Mine.takes_functions = True
+    f.update(function), f.act()
+    assert f.rounds == 1 and function.evaluations > 0
+
+
+def test_subclasses_from_before_constraints_keep_their_attributes_and_their_act():
+    class Stubborn(continuum.FollowTheLeader):
+        def __init__(self):
+            super().__init__(3, 2)
+            self.constraint, self.action_values = "mine", ["a", "b", "c"]
+
+        def act(self):
+            return continuum.StepFunction([], [2])
+
+    f = Stubborn()
+    f.update(LOSS)
+    assert f.marginals([0.1, 0.9])[:, 2].all() and f.expected_loss(OTHER) == OTHER.of(f.act())
+    assert f.comparator([LOSS]).loss == pytest.approx(continuum.best(LOSS, 2)[1]) and f.constraint == "mine"

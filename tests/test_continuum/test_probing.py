@@ -166,6 +166,15 @@ def test_a_saved_game_goes_on_as_it_would_have(settings, tmp_path):
         assert (repr(copy), copy.bound(0.1)) == (repr(f), f.bound(0.1))
 
 
+def test_a_sampler_that_was_set_is_saved(tmp_path):
+    f = ProbingHedge(3, 2, eta=1.0, rng=0)
+    f.sampler = continuum.Rejection()
+    play(f, [OTHER])
+    f.save(tmp_path / "game.npz")
+    loaded = continuum.load(tmp_path / "game.npz")
+    assert loaded.sampler == f.sampler and loaded.act() == f.act()
+
+
 @pytest.mark.parametrize("constraint", [continuum.Escalation(), continuum.MinLength(0.3)])
 def test_a_constraint_is_kept(constraint):
     f = ProbingHedge(3, 2, eta=1.0, rng=0, constraint=constraint)

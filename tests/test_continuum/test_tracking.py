@@ -82,6 +82,14 @@ def test_the_best_sequence_is_the_best_over_all_cuts(switches, constraint):
     assert coarse.exact == (switches == 0) and -1e-12 <= coarse.loss - found.loss <= coarse.slack + 1e-12
 
 
+def test_the_best_sequence_never_counts_on_a_way_through_an_absent_action():
+    rules = Coherence(1) & continuum.Available([0, 0.25, 0.75, 1], [[1, 1, 1], [1, 0, 1], [1, 1, 1]])
+    barred = PiecewiseConstant([0, 0.5, 1], [[0, 1, 1], [1, 1, 0]])  # free, if one could pass through action 1 at 0.5
+    losses = [barred, PiecewiseConstant([0, 1], [[0, 1, 1]]), PiecewiseConstant([0, 1], [[0.4, 1, 0]])]
+    # A switch after the first round would then lose 0.4. It does lose 0.65, and one after the second loses 0.5.
+    assert continuum.best_sequence(losses, 2, 1, constraint=rules).loss == pytest.approx(0.5)
+
+
 def test_with_free_shifts_component_hedge_is_hedge_at_each_task():
     f = ComponentHedge(3, 4, eta=2)
     expected_losses(f, [LOSS, OTHER, LOSS])
