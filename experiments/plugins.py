@@ -118,8 +118,9 @@ def _run(name: str, path: Path, source: bytes) -> None:
     module = importlib.util.module_from_spec(found)
     sys.modules[name] = module
     # What Numba caches names its module and freezes its constants, so each version gets a cache of its own.
-    usual_cache = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(Path(usual_cache or path.parent / "__pycache__", name))
+    config: Any = numba.config
+    usual_cache = config.CACHE_DIR
+    config.CACHE_DIR = str(Path(usual_cache or path.parent / "__pycache__", name))
     try:
         exec(compile(source, path, "exec"), vars(module))
     except BaseException as error:
@@ -127,5 +128,5 @@ def _run(name: str, path: Path, source: bytes) -> None:
         reraise_interrupt(error)
         raise ValueError(f"{path} failed to import: {type(error).__name__}: {error}") from error
     finally:
-        numba.config.CACHE_DIR = usual_cache
+        config.CACHE_DIR = usual_cache
     cloudpickle.register_pickle_by_value(module)  # a worker could not import it by this name

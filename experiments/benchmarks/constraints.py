@@ -41,7 +41,7 @@ class ExactCost(NamedTuple):
 class Cheapest(NamedTuple):
     """The least number of particles that reaches an accuracy, its 95% limit on total variation, and its CPU seconds."""
 
-    count: int
+    count: int  # type: ignore[assignment]
     tv_at_most: float
     seconds: continuum.Estimate
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import continuum
-from continuum.forecasters.guarantees import claim_about, takes_functions
+from continuum.forecasters.guarantees import claim_about
 from continuum.measurement import estimates, reference_for
 from continuum.measurement.report import LEVEL
 from continuum.samplers.base import lives_through_game
@@ -78,11 +78,10 @@ def default_replays(draws: int) -> int:
     return max(min(draws, _LEAST_REPLAYS), draws // _DRAWS_PER_REPLAY)
 
 
-def _status_after(error: Exception, sampler: Any, law: continuum.Gibbs) -> str:
+def _status_after(error: Exception) -> str:
     if isinstance(error, ImportError):
         return "unavailable"
-    needs_integrals = not (law.loss.is_piecewise or takes_functions(sampler))
-    return "refused" if needs_integrals or isinstance(error, continuum.NoTableError) else "gave up"
+    return "refused" if isinstance(error, continuum.NoTableError) else "gave up"
 
 
 def _proved_distance(sampler: Any, law: continuum.Gibbs) -> float:
@@ -113,7 +112,7 @@ def check_draws(problem: Problem, draws: int) -> None:
 def judge_on(
     sampler: Any,
     law: continuum.Gibbs,
-    losses: Sequence[continuum.Loss],
+    losses: Sequence[Any],
     rates: Sequence[float],
     draws: int,
     rng: RngLike,
@@ -126,7 +125,7 @@ def judge_on(
     try:
         found = continuum.measure(judged, law, draws, average_round, rng=rng, reference=reference)
     except Exception as error:
-        return Judgement(len(losses), law.eta, draws, _status_after(error, sampler, law), None, replayed, reason(error))
+        return Judgement(len(losses), law.eta, draws, _status_after(error), None, replayed, reason(error))
     withheld = found.withheld and getattr(sampler, "unbiased", False)  # others never promised an upper bound
     note = f"no upper bound: {found.withheld}" if withheld else None
     claims = bool(getattr(sampler, "exact", False)), _proved_distance(sampler, law)

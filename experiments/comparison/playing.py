@@ -198,7 +198,8 @@ def _plain_rounds(player: Player, rounds: range, repeats: int) -> Iterator[Round
 def _living_rounds(player: Player, repeats: int) -> Iterator[Round]:
     problem, rng = player.problem, player.rng(0)
     sampler, games = player.setting.build(problem.n_rounds), max(repeats, LEAST_REPLAYS)
-    rates, prior = problem.rates(), {"constraint": problem.constraint, "action_values": problem.action_values}
+    rates = problem.rates()
+    prior: dict[str, Any] = {"constraint": problem.constraint, "action_values": problem.action_values}
     list(replay(sampler, problem.losses[:1], problem.max_shifts, rates[:2], rng=0, **prior))  # compile, off the clock
     began = time.perf_counter()
     replays = replay(sampler, problem.losses, problem.max_shifts, rates, games, rng, **prior)

@@ -92,7 +92,7 @@ def _brackets(axes: Axes, rows: pd.DataFrame, looks: dict[str, dict[str, Any]]) 
     distance_axis(axes, "x", strips=True)
     axes.grid(axis="y", color="0.93")
     axes.set_xlabel("total variation")
-    axes.set_title(f"{literal(rows['law'].iloc[0], 16)}\neta={rows['eta'].mode().min():.3g}", loc="left")
+    axes.set_title(f"{literal(rows['law'].iloc[0], 14)}\neta={rows['eta'].mode().min():.3g}", loc="left")
 
 
 def _errors_picture(results: Results) -> Figure:

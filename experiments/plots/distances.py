@@ -21,13 +21,9 @@ NO_LIMIT, GAVE_UP, _HALF_STRIP = 4.0, 24.0, 2.2
 
 def distance_axis(axes: Axes, direction: str, *, strips: bool = False) -> None:
     """Total variation along "x" or "y": logarithmic, but with room for 0. ``strips`` adds those beyond the scale."""
-    ticks: dict[float, str] = {
-        0: "0",
-        0.001: "" if strips and direction == "x" else "0.001",
-        0.01: "0.01",
-        0.1: "0.1",
-        1: "1",
-    }
+    is_narrow = strips and direction == "x"
+    labels = ("0", "", "0.01", "", "1") if is_narrow else ("0", "0.001", "0.01", "0.1", "1")
+    ticks = dict(zip((0, 0.001, 0.01, 0.1, 1), labels))
     getattr(axes, f"set_{direction}scale")("symlog", linthresh=_LINEAR_BELOW, linscale=0.6)
     getattr(axes, f"set_{direction}lim")(-0.45 * _LINEAR_BELOW, GAVE_UP * _HALF_STRIP if strips else 1.9)
     if strips:
@@ -37,8 +33,10 @@ def distance_axis(axes: Axes, direction: str, *, strips: bool = False) -> None:
             if direction == "y":
                 ticks[middle] = name
             else:
-                above = {"transform": axes.get_xaxis_transform(), "rotation": 90, "ha": "center", "va": "bottom"}
-                axes.text(middle, 1.01, name.replace(" known", ""), fontsize=6.5, **above)
+                above = axes.get_xaxis_transform()
+                axes.text(
+                    middle, 1.01, name.removesuffix(" known"), transform=above, rotation=90, ha="center", size=6.5
+                )
         axes.spines["left" if direction == "y" else "bottom"].set_bounds(0, 1)
     axis = getattr(axes, f"{direction}axis")
     axis.set_ticks(list(ticks), list(ticks.values()))
@@ -48,9 +46,9 @@ def distance_axis(axes: Axes, direction: str, *, strips: bool = False) -> None:
 def draw_bracket(axes: Axes, place: float, row: Mapping[Any, Any], colour: str, upright: bool = True) -> float:
     """A row of ``score``, at ``place`` on the other axis. Returns the distance to put its label at."""
 
-    def mark(distances: list[float], **look: Any) -> float:
+    def mark(distances: list[float], ms: float = 4.5, **look: Any) -> float:
         places = [place] * len(distances)
-        axes.plot(*((places, distances) if upright else (distances, places)), color=colour, **{"ms": 4.5} | look)
+        axes.plot(*((places, distances) if upright else (distances, places)), color=colour, markersize=ms, **look)
         return distances[0]
 
     if row.get("status", "ok") != "ok":

@@ -59,7 +59,7 @@ class Problem:
     """
 
     name: str
-    losses: Sequence[continuum.Loss]
+    losses: Sequence[Any]
     max_shifts: int
     eta: float | str | None = None
     description: str = ""
@@ -151,7 +151,7 @@ class Problem:
         sampler = continuum.Thinning() if sampler is None and not self.is_piecewise else sampler
         horizon = self.n_rounds if self.eta is None else None
         eta = self.eta if isinstance(self.eta, float) else None
-        prior = {"constraint": self.constraint, "action_values": self.action_values}
+        prior: dict[str, Any] = {"constraint": self.constraint, "action_values": self.action_values}
         # A held rate would depend on the draws, and the laws must be the same for every sampler.
         return continuum.Hedge(self.n_actions, self.max_shifts, horizon, eta, sampler, rng, hold_rate=False, **prior)
 

@@ -211,3 +211,14 @@ def test_a_constraint_holds_on_the_continuum(source, tmp_path):
     assert least[0] >= least[2] >= least[3] and least[0] > least[3]
     if "opponent" not in source:  # which fits its losses to the number of shifts
         assert least[0] == pytest.approx(least[1])
+
+
+def test_the_continuums_other_forecasters_have_names(tmp_path):
+    names = ["component-hedge", "fixed-share", "ada-share", "probing-hedge"]
+    grids = [
+        {"forecaster": names, "problem": "near-tie"},
+        {"forecaster": "probing-hedge", "problem": "rough", "probes": 4},
+    ]
+    summary = experiments.sweep({"grid": [grid | {"rounds": 4} for grid in grids]}, tmp_path / "out", jobs=0).summary
+    assert summary["note"].isna().all() and (summary["expected_regret"] <= summary["bound"]).all()
+    assert summary["best_loss"][:4].tolist() == pytest.approx([4 * (0.1 + 0.8 * 0.15 - 0.002)] * 4, abs=0.01)
