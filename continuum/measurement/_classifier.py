@@ -45,40 +45,40 @@ def _newton(design: Floats, labels: Floats, beta: Floats) -> tuple[Floats, float
 
 
 def _most_promising(
-    table: Floats, squares: Floats, design: Floats, labels: Floats, beta: Floats, prices: Floats
+    table: Floats, squares: Floats, design: Floats, labels: Floats, beta: Floats, penalties: Floats
 ) -> int:
-    """The column whose addition should lower the deviance most, net of its price."""
+    """The column whose addition should lower the deviance most, net of its penalty."""
     chances = special.expit(design @ beta)
     weights = chances * (1 - chances)
     slopes = (labels - chances).astype(table.dtype) @ table
     spreads = weights.astype(table.dtype) @ squares
     means = weights.astype(table.dtype) @ table
     rough_gains = slopes**2 / (np.maximum(spreads - means**2 / weights.sum(), 0) + 1)
-    shortlist = np.argsort(prices - rough_gains)[:_SHORTLIST]
+    shortlist = np.argsort(penalties - rough_gains)[:_SHORTLIST]
     # Only the part of a column that the chosen ones do not already explain can help.
     overlaps = (design.T * weights) @ table[:, shortlist]
     explained = np.sum(overlaps * np.linalg.solve(_curvature(design, chances), overlaps), axis=0)
     gains = slopes[shortlist] ** 2 / (np.maximum(spreads[shortlist] - explained, 0) + 1)
-    return int(shortlist[np.argmax(gains - prices[shortlist])])
+    return int(shortlist[np.argmax(gains - penalties[shortlist])])
 
 
-def fit_classifier(table: Floats, labels: Floats, prices: Floats) -> Fit:
-    """Add columns of ``table`` for as long as one lowers the deviance by more than its price.
+def fit_classifier(table: Floats, labels: Floats, penalties: Floats) -> Fit:
+    """Add columns of ``table`` for as long as one lowers the deviance by more than its penalty.
 
-    ``table`` is ``(rows, features)``, ``labels`` is 1 for the sampler's rows and 0 for exact ones, and ``prices`` is
+    ``table`` is ``(rows, features)``, ``labels`` is 1 for the sampler's rows and 0 for exact ones, and ``penalties`` is
     ``(features,)``. The first column is free, so that there is always something to try.
     """
-    squares, prices = table**2, prices.copy()
+    squares, penalties = table**2, penalties.copy()
     columns: list[int] = []
     design = np.ones((len(table), 1))
     beta, deviance = _newton(design, labels, np.array([special.logit(labels.mean())]))
-    while len(columns) < min(_MOST_FEATURES, len(prices)):
-        column = _most_promising(table, squares, design, labels, beta, prices)
+    while len(columns) < min(_MOST_FEATURES, len(penalties)):
+        column = _most_promising(table, squares, design, labels, beta, penalties)
         wider = np.column_stack([design, table[:, column]])
         wider_beta, lower = _newton(wider, labels, np.append(beta, 0.0))
-        if columns and deviance - lower < prices[column]:
+        if columns and deviance - lower < penalties[column]:
             break
         columns.append(column)
-        prices[column] = np.inf
+        penalties[column] = np.inf
         design, beta, deviance = wider, wider_beta, lower
     return Fit(columns, float(beta[0]), beta[1:])

@@ -108,7 +108,7 @@ def normalizer_errors(runs: Sequence[Floats], mean: Averager, log_normalizer: Es
     }
     if log_normalizer is not None:
         errors = [values - log_normalizer.value for values in alive]
-        bias, square = mean(errors), mean([values**2 for values in errors])
+        bias, square = mean(errors), mean([np.square(values) for values in errors])
         root = math.sqrt(square.value)
         square = _less_sure(square, 2 * bias.value * log_normalizer.stderr)
         fields["log_normalizer_error"] = _less_sure(bias, log_normalizer.stderr)

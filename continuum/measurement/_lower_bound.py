@@ -64,8 +64,8 @@ def _learn_event(drawn: Sample, exact: Sample, n_counted: int, risk: float) -> _
     features = candidate_features(drawn, exact)
     table = np.vstack([_tabulate(features, drawn), _tabulate(features, exact)])
     labels = np.append(np.ones(len(drawn)), np.zeros(len(exact)))
-    prices = np.array([3 + 2 * math.log(feature.competitors) for feature in features])
-    fit = fit_classifier(table, labels, prices)
+    penalties = np.array([3 + 2 * math.log(feature.competitors) for feature in features])
+    fit = fit_classifier(table, labels, penalties)
 
     sums = table[:, fit.columns] @ fit.coefficients
     even_odds = math.log(len(drawn) / len(exact)) - fit.intercept

@@ -29,7 +29,8 @@ _PATIENCE = 0.5  # seconds spent on first draws, after which two are enough
 
 def as_plain_sampler(sampler: Any, losses: Iterable[PiecewiseConstant] | None, rates: ArrayLike | None) -> Any:
     """``sampler`` itself, or its replays if it lives through a game. A plain sampler has no use for the game."""
-    return Replayed(sampler, losses, rates) if lives_through_game(checked_sampler(sampler)) else sampler
+    is_living = lives_through_game(checked_sampler(sampler))
+    return Replayed(sampler, losses, rates, allow_illegal=True) if is_living else sampler
 
 
 def is_replayed(sampler: Any) -> bool:

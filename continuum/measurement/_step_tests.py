@@ -149,7 +149,7 @@ def _level_spread_and_tails(name: str, places: Floats) -> Outcome:
     for extreme, are_extreme in (("low", places < _TAIL), ("high", places > 1 - _TAIL)):
         p_value, _, code, how = _oddest_count(are_extreme[:, 0] * 1, are_extreme[:, 1:] * 1)
         too_often = (how == "often") == bool(code)
-        tails.append((p_value, 1, f"{name} is very {extreme} too {'often' if too_often else 'seldom'}"))
+        tails.append((p_value, 1, f"{name} is too {'often' if too_often else 'seldom'} very {extreme}"))
     return strongest(
         (0.4, level.two_sided(f"{name} is too low", f"{name} is too high")),
         (0.2, spread.two_sided(f"{name} varies too little", f"{name} varies too much")),

@@ -10,6 +10,7 @@ from continuum.law import Gibbs
 from continuum.law.transform import as_steps
 from continuum.measurement import _step_tests, _uniform_tests
 from continuum.measurement._diagnosis import likeliest_cause, problems_in_words
+from continuum.measurement._joining import BATCH_SHARE, batch_and_singles
 from continuum.measurement._limits import lower_limit
 from continuum.measurement._lower_bound import count_event
 from continuum.measurement._p_values import Outcome
@@ -18,7 +19,7 @@ from continuum.measurement._reversible import reversibly_moved
 from continuum.measurement._sample import Sample, marginal_points, stacked
 from continuum.measurement._step_tests import ReferenceDraws
 from continuum.measurement.reference import Reference, exact_reference
-from continuum.measurement.report import LEVEL, Finding, SamplerReport
+from continuum.measurement.report import Finding, SamplerReport
 from continuum.model.draws import Draws
 from finite.core.jit import Floats
 
@@ -41,7 +42,6 @@ _SHARES = {
     "stray draws": 0.08,
     "order of the draws": 0.03,
 }
-_BATCH_SHARE = 0.75  # of that chance; the single draws have the rest
 _RISKS = np.geomspace(1e-15, 1, 301)
 _BY_DESIGN = "its law is another than the ideal one, by design"
 
@@ -99,22 +99,15 @@ def _report(size: int, found: dict[str, Outcome], uniforms: Floats | None) -> Sa
     return SamplerReport(size, p_value, 0.0, problems_in_words(tests, found, None, 0.0), tests, uniforms)
 
 
-def illegal_draws(steps: Draws, law: Gibbs) -> tuple[int, str]:
-    """How many of these step functions the law's constraint forbids, and the first of them in words."""
-    rows = np.flatnonzero(law.prior.log_weight(steps) == -np.inf)
-    if not len(rows):
-        return 0, ""
-    step = steps[int(rows[0])].simplified()
-    return len(rows), f"{step!r} breaks {law.prior.broken_part(step)!r}"
-
-
 def _legality(sample: Sample, law: Gibbs, risk: float) -> SamplerReport | None:
     """The report on draws of which some cannot be the law's at all; None if all can."""
-    count, example = illegal_draws(sample.steps, law)
-    words = f"are illegal: {example}"
-    if not count:
-        count, words = int(np.count_nonzero(sample.energy == np.inf)), "are impossible under the law"
-    if not count:
+    illegal = np.flatnonzero(law.prior.log_weight(sample.steps) == -np.inf)
+    if count := len(illegal):
+        step = sample.steps[int(illegal[0])].simplified()
+        words = f"are illegal: {step!r} breaks {law.prior.broken_part(step)!r}"
+    elif count := int(np.count_nonzero(sample.energy == np.inf)):
+        words = "are impossible under the law"
+    else:
         return None
     report = _report(len(sample), {LEGALITY: Outcome(0.0, f"{count:,} of the {len(sample):,} draws {words}")}, None)
     return replace(report, tv_certified=lower_limit(count, len(sample), risk))
@@ -183,45 +176,6 @@ def _with_own_law(
     return replace(report, notes=(*report.notes, "its own law has no marginals(points), so it could not be checked"))
 
 
-def joined(parts: Sequence[tuple[float, str, SamplerReport]]) -> SamplerReport:
-    """One report from several, each with its share of the false alarms and the words that lead into its problems."""
-    total = sum(share for share, _, _ in parts)
-    scaled = [(total / share, lead, report) for share, lead, report in parts]
-    factor, _, worst = min(scaled, key=lambda part: part[0] * part[2].p_value)
-    failed = [(lead, report) for times, lead, report in scaled if times * report.p_value <= LEVEL]
-    own_laws = [(share, lead, report.own_law) for share, lead, report in parts if report.own_law is not None]
-    return replace(
-        worst,
-        p_value=min(1.0, factor * worst.p_value),
-        tv_certified=max((report.tv_certified for _, report in failed), default=0.0),
-        problems=tuple(lead + words for lead, report in failed for words in report.problems),
-        tests=tuple(test._replace(p_value=min(1.0, factor * test.p_value)) for test in worst.tests),
-        own_law=joined(own_laws) if own_laws else None,
-        notes=tuple(dict.fromkeys(note for _, _, report in parts for note in report.notes)),
-    )
-
-
-def _batch_and_singles(batch: SamplerReport, singles: SamplerReport) -> SamplerReport:
-    """One report from both. Where both fail, the batch has more draws by which to name the faults."""
-    report = joined([(_BATCH_SHARE, "", batch), (1 - _BATCH_SHARE, "", singles)])
-    one_at_a_time = f"{singles.size:,} draws made one at a time (size=1), as a game asks for them"
-    if report.ok:
-        problems: tuple[str, ...] = ()
-    elif batch.ok:
-        problems = (f"the batch passes, but the {one_at_a_time}, fail", *singles.problems)
-    elif singles.ok:
-        fewer = "; a mild fault could hide in so few" * (singles.size < batch.size)
-        problems = (*batch.problems, f"only the batch fails, and not the {one_at_a_time}{fewer}")
-    elif singles.tv_certified > 2 * batch.tv_certified:
-        problems = (*batch.problems, f"the {one_at_a_time}, fail too, and by more: {singles.problems[0]}")
-    else:
-        problems = batch.problems
-    report = replace(report, size=batch.size, problems=problems, batch=batch, singles=singles)
-    if batch.own_law and singles.own_law:
-        return replace(report, own_law=_batch_and_singles(batch.own_law, singles.own_law))
-    return report
-
-
 def _tolerance(sampler: Any, law: Gibbs) -> float:
     """The total variation that ``sampler`` was asked to allow itself, where it has proved that it keeps to it."""
     if hasattr(sampler, "tolerance") and callable(getattr(sampler, "total_variation_bound", None)):
@@ -245,9 +199,9 @@ def judge_sampler(
         report = judge(draws, law, known, rng, risk, _tolerance(sampler, law))
         return report if own is law else _with_own_law(report, draws, law, own, rng, risk)
 
-    report = judge_part(batch, risk * _BATCH_SHARE if singles else risk)
+    report = judge_part(batch, risk * BATCH_SHARE if singles else risk)
     if singles:
-        report = _batch_and_singles(report, judge_part(stacked(singles), risk * (1 - _BATCH_SHARE)))
+        report = batch_and_singles(report, judge_part(stacked(singles), risk * (1 - BATCH_SHARE)))
     if own is law:
         return report
     if report.ok:

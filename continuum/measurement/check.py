@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
 from continuum.measurement import _sources
-from continuum.measurement._verdict import RISK, joined, judge_sampler
+from continuum.measurement._joining import joined
+from continuum.measurement._verdict import RISK, judge_sampler
 from continuum.measurement.clock import alone
 from continuum.measurement.reference import exact_reference
 from continuum.measurement.report import SamplerReport

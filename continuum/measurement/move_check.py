@@ -5,7 +5,7 @@ them towards its own law, a little further with each call, and the tests of :fun
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class MoveReport(SamplerReport):
         return super()._headline() if self.moves or not self.invariant else "failed: the draws never move"
 
     def _remarks(self) -> list[str]:
-        each = [f"on the {name} law, {getattr(report, 'travel', None)}" for name, report in self.laws.items()]
+        each = [f"on the {name} law, {cast(MoveReport, report).travel}" for name, report in self.laws.items()]
         return [*super()._remarks(), *(each or [str(self.travel)])]
 
 
@@ -100,7 +100,7 @@ def _check_on(
     draws = after_one = apply_move(move, law, starts, rng, allow_illegal=True)
     moves = _distances(starts, draws).any()
     for _ in range(calls - 1):
-        if (law.prior.log_weight(draws) == -np.inf).any():  # the next call might mend it, and so hide it
+        if (law.prior.log_weight(draws) == -np.inf).any():  # the next call might undo it, and so hide it
             break
         draws = apply_move(move, law, draws, rng, allow_illegal=True)
         moves = moves or _distances(starts, draws).any()
@@ -141,8 +141,8 @@ def check_move(
         raise ValueError("reference needs the law that it stands for: check_move(move, law, reference=...)")
     else:
         joined = on_built_in_laws(lambda law, risk: _check_on(move, law, size, calls, random, None, risk))
-        moves = any(vars(each)["moves"] for each in joined.laws.values())
-        report = MoveReport(**vars(joined) | {"travel": None, "moves": moves})
+        moves = any(cast(MoveReport, each).moves for each in joined.laws.values())
+        report = replace(cast(MoveReport, joined), travel=None, moves=moves)
     if report.moves:
         return report
     return replace(

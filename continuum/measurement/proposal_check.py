@@ -142,7 +142,7 @@ def _given_density_faults(extender: Extender, segment: int, parents: Records, dr
     kept = np.isfinite(drawn.log_density)
     if not kept.any():
         return
-    parents, drawn = parents[kept], Segment(*(None if values is None else values[kept] for values in drawn))
+    parents, drawn = parents[kept], Segment._make(None if values is None else values[kept] for values in drawn)
     given = extender.evaluate(segment, parents, drawn.actions, drawn.end)
     gaps = np.abs(given.log_density - drawn.log_density)
     if gaps.max() > 1e-6:

@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -72,6 +73,15 @@ def test_illegal_draws_are_a_fault_that_is_named(broken):
     found = measure(Under(None), law, 50, rng=0, singles=0)
     assert found.p_value == 0 and found.tv_certified > 0.1
     assert "draws are illegal" in found.problems[0] and found.problems[0].endswith(f"breaks {broken!r}")
+
+
+def test_a_living_sampler_fails_on_its_illegal_draws_too():
+    living = SimpleNamespace(
+        init=lambda law, rng: {},
+        advance=lambda state, law, loss, rng: state,
+        current=lambda state, law, rng: law.prior.sample(1, rng),
+    )
+    assert "breaks Escalation()" in check_sampler(living, PLAIN.replace(constraint=Escalation()), 20).problems[0]
 
 
 @pytest.mark.parametrize("route", ["rejection", "reference", "moves"])

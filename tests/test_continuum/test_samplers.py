@@ -202,7 +202,7 @@ class Shifted:
 
 def test_measure_recovers_known_errors():
     law, wrong, points = Gibbs(LOSS, 2, 12), Gibbs(LOSS, 2, 6), [0.1, 0.5, 0.8]
-    found = continuum.measure(Shifted(), law, 20_000, loss=OTHER, points=points, rng=0)
+    found = continuum.measure(Shifted(), law, 20_000, loss=OTHER, points=points, rng=0, singles=0)
     for estimate, truth in [
         (found.tv_upper, 2 * stats.norm.cdf(0.25) - 1),
         (found.tv_lower, np.abs(law.marginals(points) - wrong.marginals(points)).sum(axis=1).max() / 2),

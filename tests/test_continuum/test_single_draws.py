@@ -40,6 +40,8 @@ def test_it_is_said_when_only_one_of_the_two_fails(single, batch, where, words):
 def test_a_fault_in_both_is_not_put_down_to_either():
     report = check_sampler(WRONG, LAW, 150)
     assert not report.ok and "batch" not in repr(report)
+    mild = check_sampler(flaws.WrongRate(-0.2), LAW, 1000, singles=10)
+    assert mild.singles.ok and "may be too few" in mild.problems[-1] and "only" not in repr(mild)
 
 
 class WarmsUpWithTheLaw:
