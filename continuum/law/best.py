@@ -110,7 +110,7 @@ def _least_loss(breaks: Floats, values: Floats, log_transitions: Floats, best: F
 
 
 def least_loss(loss: PiecewiseConstant, prior: StepPrior) -> float:
-    """A quick lower bound on every legal step function's loss. It is attained under transitions or availability."""
+    """A quick lower bound on every legal step function's loss. Transitions alone attain it, or availability alone."""
     breaks, values = loss.arrays
     if prior.available is not None:
         breaks, piece, other = merge(breaks, prior.rules.breaks)

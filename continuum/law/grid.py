@@ -1,7 +1,7 @@
 """Super-tasks: stretches of width epsilon, each played as one finite task."""
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,7 @@ from continuum.model.draws import NoTableError
 from continuum.model.loss import PiecewiseConstant, checked_loss
 from continuum.model.prior import StepPrior
 from continuum.model.step import StepFunction, unit_points
+from finite.constraints import Tables
 from finite.core import checks
 from finite.core.decimals import as_typed, widen
 from finite.core.jit import Floats, Ints
@@ -34,20 +35,13 @@ def allowed_throughout(prior: StepPrior, edges: Floats) -> NDArray[np.bool_]:
     return prior.rules.open_until[piece] >= edges[1:, None]
 
 
-def _next_state(
-    allowed: list[list[bool]], may_change: list[list[bool]], last: int, task: int, action: int
-) -> int | None:
-    return action if allowed[task][action] and (last < 0 or may_change[last][action]) else None
-
-
 def finite_space(prior: StepPrior, edges: Floats) -> finite.ActionSpace:
     """The legal step functions that shift only at ``edges``, as vectors. A weight counts only where it is 0."""
     if not prior.has_table:
         raise NoTableError(f"{prior.constraint!r} has no table, so it cannot be played on a grid; use Hedge with SMC()")
     constraint: finite.Constraint = finite.MaxShifts(prior.max_shifts)
     if not prior.is_plain:
-        allowed, may_change = allowed_throughout(prior, edges).tolist(), (prior.change_weights > 0).tolist()
-        constraint &= finite.Automaton(-1, partial(_next_state, allowed, may_change))
+        constraint &= Tables(allowed_throughout(prior, edges), prior.change_weights > 0)
     return finite.ActionSpace(len(edges) - 1, prior.n_actions, constraint)
 
 

@@ -123,7 +123,14 @@ class PiecewiseConstant(Loss):
     _of_is_checked = False
 
     def __init__(self, breaks: ArrayLike, values: ArrayLike) -> None:
-        edges, table = checks.floats("breaks", breaks), checks.floats("values", values)
+        edges = checks.floats("breaks", breaks)
+        try:
+            table = checks.floats("values", values)
+        except ValueError as error:
+            if not np.isnan(checks.floats("values", values, finite=False)).any():
+                raise
+            remedy = "if NaN means absent, pass the table itself: f.update(values, Available(breaks, allowed))"
+            raise ValueError(f"{error}; {remedy}") from None
         slack = checks.rounding_of(breaks)
         spans = edges.ndim == 1 and len(edges) > 1 and abs(edges[0]) <= slack and abs(edges[-1] - 1) <= slack
         if spans:

@@ -19,6 +19,9 @@ A sampler that aims at the ideal law, and misses it by a proved amount, says so 
 ``total_variation_bound(n_actions, max_shifts)``
     A bound on the total variation between one draw and the ideal law, whatever the loss, the rate and the earlier
     draws are; or None. Each round then costs at most that much more than the ideal forecaster's.
+
+One that can draw from the law of a ``FunctionLoss`` says so by ``takes_functions = True``. ``Hedge`` refuses that kind
+of loss for any other, since it could never draw again.
 """
 
 from typing import Any, Protocol
