@@ -87,7 +87,7 @@ def _values_given(actions: list[Any], given: Any) -> Floats:
                 )
             return np.array([_value(entry) for entry in entries])
         given = {entry.rpartition("=")[0]: entry.rpartition("=")[2] for entry in entries}
-    exact = {_numbers.tidy(label): value for label, value in given.items()}
+    exact = dict(zip(map(_numbers.tidy, given), _numbers.as_meant(list(given.values()))))
     loose = {label.casefold(): value for label, value in exact.items()}
     if left_out := [action for action in actions if str(action).casefold() not in loose]:
         raise TableError(f"--action-values leaves out {quoted(left_out)}; give a value for each action")

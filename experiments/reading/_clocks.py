@@ -46,6 +46,14 @@ def _zone(name: str) -> zoneinfo.ZoneInfo:
         raise TableError(f"unknown time zone {name!r}; {hint}") from None
 
 
+def _zones(timezone: str) -> tuple[zoneinfo.ZoneInfo | None, zoneinfo.ZoneInfo]:
+    """From the option: the zone that times are written in, if it is named, and the zone of the tasks."""
+    if re.search(r"\d:\d", timezone):
+        raise TableError(f"{timezone!r} is an offset, and not a zone; give --timezone a name such as Europe/Paris")
+    source, _, target = timezone.rpartition(":")
+    return _zone(source) if source else None, _zone(target)
+
+
 @functools.cache
 def _all_zones() -> list[zoneinfo.ZoneInfo]:
     return [zoneinfo.ZoneInfo(name) for name in sorted(zoneinfo.available_timezones())]
@@ -62,10 +70,14 @@ def _change_near(zone: zoneinfo.ZoneInfo, wall: float) -> float:
     return _offset_at(zone, instant + 2 * HOUR) - _offset_at(zone, instant - 2 * HOUR)
 
 
+def _is_newest_first(wall: Floats) -> bool:
+    return bool(np.sign(np.diff(wall)).sum() < 0)
+
+
 def _second_pass(wall: Floats, hours: Floats, context: Context) -> np.ndarray:
     """Which rows with no offset come after the clock went back, in these ``hours`` that it repeats."""
     again, last = np.zeros(len(wall), dtype=bool), context.earlier.last_time
-    direction = -1 if np.sign(np.diff(wall)).sum() < 0 else 1  # the newest row may come first
+    direction = -1 if _is_newest_first(wall) else 1
     for hour in hours:
         rows = np.flatnonzero(wall // HOUR * HOUR == hour)[::direction]
         repeats, steps_back = pd.Series(wall[rows]).duplicated().to_numpy(), np.diff(wall[rows], prepend=-np.inf) <= 0
@@ -91,10 +103,7 @@ def _instants(wall: Floats, zone: zoneinfo.ZoneInfo, context: Context, where: Wh
 
 
 def _converted(stamps: Stamps, timezone: str, context: Context, where: Where) -> Stamps:
-    if re.search(r"\d:\d", timezone):
-        raise TableError(f"{timezone!r} is an offset, and not a zone; give --timezone a name such as Europe/Paris")
-    source, _, target = timezone.rpartition(":")
-    zone = _zone(target)
+    source, zone = _zones(timezone)
     if not stamps.has_year:
         raise TableError("dates without a year cannot be placed in a time zone; leave out --timezone")
     last, last_offset = context.earlier.last_time, context.earlier.last_offset
@@ -104,7 +113,7 @@ def _converted(stamps: Stamps, timezone: str, context: Context, where: Where) ->
             "--timezone the zone whose clock they followed"
         )
     has_offsets = not np.isnan(stamps.offset[0])
-    instants = stamps.instants if has_offsets else _instants(stamps.wall, _zone(source or target), context, where)
+    instants = stamps.instants if has_offsets else _instants(stamps.wall, source or zone, context, where)
     if has_offsets or source:
         context.notices.append(f"The times were converted to the clock of {zone}.")
     else:
@@ -114,6 +123,19 @@ def _converted(stamps: Stamps, timezone: str, context: Context, where: Where) ->
         )
     wall = seconds_of(moments(instants).tz_localize("UTC").tz_convert(zone))
     return Stamps(wall, np.round(wall - instants))
+
+
+def before_changes(ends: Floats, timezone: str) -> Floats:
+    """An interval that ends just as the clock changes may be stamped on either clock. This gives the earlier one."""
+    source, target = _zones(timezone)
+    zone, ends = source or target, ends.copy()
+    at, before = (moments(t).tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna() for t in (ends, ends - 1))
+    is_second = pd.Series(ends).duplicated(keep="last" if _is_newest_first(ends) else "first").to_numpy()
+    for row in np.flatnonzero(at != before):
+        change = _change_near(zone, ends[row])
+        if (change > 0 and before[row]) or (change < 0 and at[row] and is_second[row]):
+            ends[row] -= change
+    return ends
 
 
 def _say_changes(short_days: Floats, long_days: Floats, certain: bool, context: Context) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from experiments.reading._clocks import before_changes
 from experiments.reading._context import Context
 from experiments.reading._dates import DAY, Stamps, duration, duration_text
 from experiments.table import TableError
@@ -79,7 +80,7 @@ def _length(clock: Floats, context: Context) -> float:
     return earlier or step
 
 
-def as_starts(stamps: Stamps, option: object, context: Context) -> Stamps:
+def as_starts(stamps: Stamps, option: object, timezone: str | None, context: Context) -> Stamps:
     """When each row's interval starts. ``option`` is the user's ``stamps``."""
     side, length = _stated(option)
     if stamps.clock is None:
@@ -92,8 +93,12 @@ def as_starts(stamps: Stamps, option: object, context: Context) -> Stamps:
         return stamps
     length = length or _length(stamps.clock, context)
     context.decisions.interval = length
-    # An interval in which the clock changes starts at the offset of the row before it.
+    if np.isnan(stamps.offset).any():
+        return stamps._replace(wall=(before_changes(stamps.wall, timezone) if timezone else stamps.wall) - length)
+    # An interval in which the clock changes starts at the offset of the row before it, which may be in an earlier file.
     offset_at = pd.Series(stamps.offset).groupby(stamps.instants).first()
+    if (last := context.earlier.last_time) is not None and (last_offset := context.earlier.last_offset) is not None:
+        offset_at = offset_at.combine_first(pd.Series({last - last_offset + length: last_offset}))
     before = offset_at.reindex(stamps.instants - length).to_numpy()
     offset = np.where(np.isnan(before), stamps.offset, before)
-    return stamps._replace(wall=stamps.wall - length + np.nan_to_num(offset - stamps.offset), offset=offset)
+    return stamps._replace(wall=stamps.instants - length + offset, offset=offset)

@@ -35,10 +35,19 @@ def tidy(text: object) -> str:
 
 
 def as_meant(labels: Any) -> Any:
-    """An array of low precision as the numbers that its author meant: a float32 grid ends in 0.9, not 0.90000004."""
-    if not isinstance(labels, np.ndarray) or not is_narrow(labels.dtype) or not np.isfinite(labels).all():
+    """Labels of low precision as the numbers that their author meant: a float32 grid ends in 0.9, not 0.90000004."""
+    if isinstance(labels, np.ndarray) and labels.dtype != object:
+        return on_grid(widen(labels), labels) if is_narrow(labels.dtype) and np.isfinite(labels).all() else labels
+    if not isinstance(labels, list | tuple | np.ndarray):
         return labels
-    return on_grid(widen(labels), labels)
+    # Beside a column of text, pandas holds the column float32(0.1) as 0.10000000149011612.
+    floats = [label for label in labels if isinstance(label, float | np.floating)]
+    with np.errstate(over="ignore"):
+        narrow = np.array(floats, dtype=np.float32)
+    if narrow.tolist() != floats or all(float(f"{x:.12g}") == x for x in narrow.tolist()):
+        return labels
+    meant = iter(as_meant(narrow))
+    return [next(meant) if isinstance(label, float | np.floating) else label for label in labels]
 
 
 def without_currency(text: str) -> tuple[str, str]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from experiments.reading import _rows
 from experiments.reading._context import Context, quoted
+from experiments.reading._numbers import is_missing
 from experiments.reading._rows import Fit, Form, Rows
 from experiments.table import TableError
 from finite.core import checks
@@ -119,6 +120,15 @@ def _spell_out_formulas(cells: pd.DataFrame, content: bytes, sheet: Any, columns
                 cells.iat[row, column] = cell.value if isinstance(cell.value, str) else "=..."
 
 
+def _check_labels(failed: pd.Series, sheet: str, context: Context) -> None:
+    """``failed`` holds a column's errors and formulas with no value, by row. As text they would pass for labels."""
+    for row, cell in failed.items():
+        if not (pd.isna(cell) or is_missing(cell) or context.missing.has(cell)):
+            raise TableError(
+                f"row {row + 1} of sheet {sheet!r}: {cell!r} failed to compute, and has no value; correct it"
+            )
+
+
 def workbook_rows(content: bytes, engine: str, form: Form, context: Context) -> Rows:
     """The rows of one sheet. ``engine`` is pandas' name for the library that reads this kind of workbook."""
     with collected_warnings(UserWarning), _opened(content, engine) as book:  # they are about styles
@@ -126,13 +136,18 @@ def workbook_rows(content: bytes, engine: str, form: Form, context: Context) -> 
         cells = _cells(book, sheet)
         if cells.empty:
             raise TableError(f"the sheet {sheet!r} is empty; choose another with --sheet")
+        no_value = cells.isna() | (cells == "")
         _spell_out_errors(cells, book, sheet)
         index, _ = _header_row(cells, form)
         header = [str(cell) for cell in cells.iloc[index]]
         layout = form.lay_out(header, f"row {index + 1} of sheet {sheet!r}")
+        labels = [*layout.labels.values(), *layout.conditions]
         if engine == "openpyxl":
-            labels = [*layout.labels.values(), *layout.conditions]
-            _spread_merged_labels(cells, book.book[sheet], labels)
             _spell_out_formulas(cells, content, book.book[sheet], [*labels, *layout.numbers])
+        for column in labels:
+            _check_labels(cells[column][no_value[column]].loc[index + 1 :], sheet, context)
+            cells.loc[no_value[column], column] = ""
+        if engine == "openpyxl":
+            _spread_merged_labels(cells, book.book[sheet], labels)
     body = cells.iloc[index + 1 :].reset_index(drop=True)
     return Rows(body, header, layout, lambda row: f"row {index + 2 + row} of sheet {sheet!r}")

@@ -178,7 +178,7 @@ def losses_from(
     context = Context(locals())
     if (forecasts is None) == (levels is None):
         raise TableError("give the actions either as --forecasts a,b (columns) or as --levels 100,200 (numbers)")
-    period = str(period).strip().lower()
+    period, timezone = str(period).strip().lower(), None if timezone is None else str(timezone)
     check_choice("period", period, tuple(_periods.PERIODS))
     function, slot_length = loss_function(loss), _periods.slot_length(slot, period)
     level_values = None if levels is None else _levels(levels)
@@ -198,8 +198,8 @@ def losses_from(
         has_year = series.stamps.has_year
         if period == "week" and not has_year:
             raise TableError("dates without a year have no weekday; add the year, or pass --period day")
-        starts = _intervals.as_starts(series.stamps, stamps, context)
-        local = _clocks.local_times(starts, None if timezone is None else str(timezone), context, series.rows.where)
+        starts = _intervals.as_starts(series.stamps, stamps, timezone, context)
+        local = _clocks.local_times(starts, timezone, context, series.rows.where)
         places = _periods.places_of(local, period, slot_length)
 
         if level_values is None:

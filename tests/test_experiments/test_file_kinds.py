@@ -62,6 +62,13 @@ def test_a_cell_that_failed_to_compute_is_not_missing(cell, message):
     assert read(stream.getvalue(), missing=cell).losses.ravel().tolist() == [0.1, 0, 0, 0]
 
 
+@pytest.mark.parametrize("cell, message", [("#REF!", "failed to compute"), ("=B2", "no value"), ("#N/A", "no task")])
+def test_a_cell_that_failed_to_compute_is_no_label(cell, message):
+    FRAME.assign(task=[9, 12, cell, 12]).to_excel(stream := io.BytesIO(), index=False)
+    with pytest.raises(TableError, match=f"row 4 of sheet 'Sheet1'.*{message}"):
+        read(stream.getvalue())
+
+
 @pytest.mark.parametrize("level", [1, 6])
 def test_bzip2_at_any_level(level):
     assert_is_the_frame(read(bz2.compress(TEXT, level)))

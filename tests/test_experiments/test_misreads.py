@@ -82,10 +82,14 @@ def test_a_wild_loss_is_named_among_losses_that_are_far_from_zero():
 
 def test_a_computed_float32_grid_of_actions_keeps_its_steps():
     grid = np.arange(0, 1, 0.1, dtype="float32")
-    values = read_losses(pd.DataFrame({"round": 1, "action": grid, "loss": 0})).action_values
-    assert finite.ActionSpace(3, values, finite.Coherence(0.1)).count() == 80
-    values = losses_from(pd.Series(1, pd.date_range("2024", periods=1)), observed="y", levels=grid).action_values
-    assert finite.ActionSpace(3, values, finite.Coherence(0.1)).count() == 80
+    for table in (
+        read_losses(pd.DataFrame({"round": 1, "action": grid, "loss": 0})),
+        read_losses(pd.DataFrame(np.zeros((1, 10)), columns=grid).assign(round=1)),
+        read_losses(np.zeros((1, 1, 10)), action_values=dict(enumerate(grid))),
+        losses_from(pd.Series(1, pd.date_range("2024", periods=1)), observed="y", levels=grid),
+        losses_from(pd.Series(1, pd.date_range("2024", periods=1)), observed="y", levels=list(grid)),
+    ):
+        assert finite.ActionSpace(3, table.action_values, finite.Coherence(0.1)).count() == 80
 
 
 def test_an_action_that_never_loses_is_ordinary():

@@ -189,6 +189,21 @@ def test_stamps_that_end_their_intervals_count_from_the_start(day, stamps):
     assert said(table, "the end of its interval") == (stamps is None)
 
 
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("on_new_clock", [False, True])
+@pytest.mark.parametrize("day", ["2024-03-10", "2024-11-03"])
+def test_in_a_named_zone_an_end_at_a_change_may_be_on_either_clock(day, on_new_clock, direction):
+    hours = hours_around(day, "America/Chicago")[::direction]
+    ends = [(h.astimezone(UTC) if on_new_clock else h) + timedelta(hours=1) for h in hours]
+    frame = log([f"{end.astimezone(hours[0].tzinfo):%F %R}" for end in ends])
+    assert_holds(read(frame, stamps="end", timezone="America/Chicago"), map(PAIRS["day"], hours), frame["y"])
+
+
+def test_a_later_file_may_start_with_the_interval_in_which_the_clock_changes():
+    earlier = read(log(["2024-03-31 00:00Z"]), stamps="end=1h").decisions
+    assert read(log(["2024-03-31 02:00+01:00"]), decisions=earlier).tasks == ["00:00"]
+
+
 def test_24_00_can_be_taken_as_written():
     assert read("when,y\n2024-01-01 12:00,1\n2024-01-01 24:00,1\n", stamps="start").rounds[-1] == "2024-01-02"
 
