@@ -11,6 +11,7 @@ A source becomes a ``LossTable`` in four steps:
 4. the table, with ``_scaling`` and ``_outliers``: ``_assemble`` for ``losses.read_losses``, and
    ``observations.losses_from``, which keeps its rows as a ``log.Log``.
 
+A ``_context.Context`` carries the options and the notices through them all.
 Whatever a step works out from the rows goes into one record, ``decisions.Decisions``, which binds the next file.
 """
 
