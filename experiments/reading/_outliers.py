@@ -28,7 +28,7 @@ def _usual_scale(usual_losses: Floats, context: Context) -> str:
     """For the option ``scale``. A saved forecaster accepts none but its own."""
     low, high = context.earlier.scale or (0.0, 1.0)
     if not context.earlier.scale and np.isfinite(usual_losses).any():
-        low, high = np.nanmin(usual_losses), np.nanmax(usual_losses)
+        low, high = float(np.nanmin(usual_losses)), float(np.nanmax(usual_losses))
         low = 0.0 if low >= 0 and (low <= high / 2 or low == high) else low
     return f"{low:g},{high:g}" if low else f"{high:g}"
 
