@@ -44,7 +44,8 @@ def as_meant(labels: Any) -> Any:
     floats = [label for label in labels if isinstance(label, float | np.floating)]
     with np.errstate(over="ignore"):
         narrow = np.array(floats, dtype=np.float32)
-    if narrow.tolist() != floats or all(float(f"{x:.12g}") == x for x in narrow.tolist()):
+    is_short = (float(f"{x:.12g}") == x or math.frexp(x)[0] * 2**12 % 1 == 0 for x in narrow.tolist())  # as 2**-30 is
+    if narrow.tolist() != floats or all(is_short):
         return labels
     meant = iter(as_meant(narrow))
     return [next(meant) if isinstance(label, float | np.floating) else label for label in labels]

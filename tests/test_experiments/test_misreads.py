@@ -92,6 +92,10 @@ def test_a_computed_float32_grid_of_actions_keeps_its_steps():
         assert finite.ActionSpace(3, table.action_values, finite.Coherence(0.1)).count() == 80
 
 
+def test_a_power_of_two_is_not_taken_for_a_rounded_float32():
+    assert read_losses(np.zeros((1, 1, 2)), action_values=[2.0**-30, 1.0]).action_values[0] == 2.0**-30
+
+
 def test_an_action_that_never_loses_is_ordinary():
     assert not read("round,task,a,b\n1,x,0,1\n2,x,0,1\n").notices
 
