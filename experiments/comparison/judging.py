@@ -78,10 +78,11 @@ def default_replays(draws: int) -> int:
     return max(min(draws, _LEAST_REPLAYS), draws // _DRAWS_PER_REPLAY)
 
 
-def _status_after(error: Exception) -> str:
+def _status_after(error: Exception, sampler: Any, law: continuum.Gibbs) -> str:
     if isinstance(error, ImportError):
         return "unavailable"
-    return "refused" if isinstance(error, continuum.NoTableError) else "gave up"
+    needs_integrals = not (law.loss.is_piecewise or getattr(sampler, "takes_functions", False))
+    return "refused" if isinstance(error, ValueError if needs_integrals else continuum.NoTableError) else "gave up"
 
 
 def _proved_distance(sampler: Any, law: continuum.Gibbs) -> float:
@@ -125,7 +126,7 @@ def judge_on(
     try:
         found = continuum.measure(judged, law, draws, average_round, rng=rng, reference=reference)
     except Exception as error:
-        return Judgement(len(losses), law.eta, draws, _status_after(error), None, replayed, reason(error))
+        return Judgement(len(losses), law.eta, draws, _status_after(error, sampler, law), None, replayed, reason(error))
     withheld = found.withheld and getattr(sampler, "unbiased", False)  # others never promised an upper bound
     note = f"no upper bound: {found.withheld}" if withheld else None
     claims = bool(getattr(sampler, "exact", False)), _proved_distance(sampler, law)
