@@ -24,7 +24,6 @@ ACCURACY = 0.15  # in total variation
 _TARGET = 30  # times cheaper than an exact draw, at m = 32
 _RUNS, _FEWER_RUNS = 2000, 500
 _PILOT_RUNS = 100
-_MOST_SECONDS = 0.04  # for a draw, past which a sampler is given no more particles
 _COUNTS = [round(2 ** (power / 2)) for power in range(2, 29)]
 _MOST_TRIALS = 10**7
 _GRID, _GRID_ERROR = 19_200, 1e-3  # cells, and an allowance for the error of ln W: at m = 32 it is under 1e-4
@@ -136,14 +135,16 @@ _SAMPLERS: dict[str, Callable[[int], Any]] = {
 }
 
 
-def _rows_of(name: str, law: continuum.Gibbs, runs: int, has_target: bool = False) -> Iterator[Row]:
+def _rows_of(
+    name: str, law: continuum.Gibbs, runs: int, has_target: bool = False, most_seconds: float = 0.04
+) -> Iterator[Row]:
     rng = np.random.default_rng(0)
     exact = reference(law, rng, runs, budget=40 if has_target else 5)
     for kind, build in _SAMPLERS.items():
-        found = cheapest_within(law, build, _COUNTS, ACCURACY, exact, runs, rng, _MOST_SECONDS)
+        found = cheapest_within(law, build, _COUNTS, ACCURACY, exact, runs, rng, most_seconds)
         row = Row(f"{name}: {kind}", "an exact draw", theirs=exact.seconds.value)
         if found is None:
-            row = row._replace(answer=f"not within {ACCURACY} in {1000 * _MOST_SECONDS:g} ms")
+            row = row._replace(answer=f"not within {ACCURACY} in {1000 * most_seconds:g} ms")
         else:
             answer = f"TV ≤ {math.ceil(1000 * found.tv_at_most) / 1000} with {found.count:,} particles"
             row = row._replace(ours=found.seconds.value, ratio=row.theirs / found.seconds.value, answer=answer)
@@ -157,5 +158,9 @@ def rows() -> Iterator[Row]:
     for m in (8, 16):
         yield from _rows_of(f"least-length, m={m}", least_length_law(m), _FEWER_RUNS)
     yield from _rows_of("least-length, m=32", least_length_law(32), _RUNS, has_target=True)
-    for name in ("tight-budget", "segment-cost", "least-length(max_shifts=4, length=0.3, eta=30)"):
+    for name in ("tight-budget", "segment-cost"):
         yield from _rows_of(name, problem(name).law(), _FEWER_RUNS)
+    long_runs = problem(
+        "least-length", max_shifts=4, length=0.3, eta=30
+    ).law()  # the table's best plans are all illegal
+    yield from _rows_of("least-length, m=4, runs of 0.3", long_runs, _FEWER_RUNS, most_seconds=0.2)

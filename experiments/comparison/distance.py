@@ -20,7 +20,7 @@ class Distance(NamedTuple):
     @classmethod
     def of(cls, row: Mapping[Any, Any]) -> "Distance":
         """From the columns of ``score``'s summary."""
-        if row["verdict"] == PASS and row.get("exact") in (True, "True"):
+        if row.get("verdict") == PASS and row.get("exact") in (True, "True"):
             return cls(exact=True)
         lower, upper = row["tv_certified"], row.get("tv_at_most", math.nan)
         if (proved := row.get("tv_proved", math.nan)) >= lower and not upper <= proved:

@@ -121,9 +121,10 @@ def judge_on(
 ) -> Judgement:
     """``law`` is the one after ``losses``, at the last of ``rates``. A living sampler replays that game."""
     replayed = lives_through_game(sampler)
-    judged = Replayed(sampler, losses or [law.loss], rates if losses else None) if replayed else sampler
+    game = losses or [law.loss], rates if losses else None
     average_round = getattr(reference, "law", law).loss / max(len(losses), 1)
     try:
+        judged = Replayed(sampler, *game, allow_illegal=True) if replayed else sampler
         found = continuum.measure(judged, law, draws, average_round, rng=rng, reference=reference)
     except Exception as error:
         return Judgement(len(losses), law.eta, draws, _status_after(error, sampler, law), None, replayed, reason(error))

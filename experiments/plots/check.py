@@ -12,6 +12,7 @@ from experiments.plots import style
 from experiments.plots.objects import axes_or_new
 
 _COLOURS = (style.RED, style.BLUE, style.GREEN, style.PURPLE)  # for the curves that stray furthest
+_LEAST_P_VALUE = 1e-12
 _GRID = np.linspace(0, 1, 201)
 
 
@@ -24,12 +25,25 @@ def _title(report: continuum.SamplerReport) -> str:
     return "\n".join([f"Failed on {report.size:,} draws{distance}:", *(style.literal(line, 100) for line in words)])
 
 
+def _plot_tests(report: continuum.SamplerReport, axes: Axes) -> Axes:
+    p_values = np.maximum([test.p_value for test in report.tests], _LEAST_P_VALUE)
+    places = np.arange(len(p_values))
+    axes.scatter(p_values, places, color=[style.GREY if p > LEVEL else style.RED for p in p_values])
+    axes.axvline(LEVEL, color="black", linewidth=0.7)
+    axes.set_yticks(places, [test.name for test in report.tests])
+    axes.set(xscale="log", xlim=(_LEAST_P_VALUE / 3, 3), xlabel="p-value of each test; left of the line it fails")
+    axes.set_title(_title(report), fontsize="small", loc="left")
+    return axes
+
+
 def plot_check(report: continuum.SamplerReport, ax: Axes | None = None) -> Axes:
     """How far each of a draw's choices is from its right distribution, under the verdict in words.
 
     Right draws turn into uniform numbers, one for each shift and action. A curve is the share of one such number that
     falls below u, less u. For a right sampler all curves stay in the band, with a chance of at least 99%. A shift that
     comes too early bulges upwards. Some faults, such as repeated draws, show in the verdict alone.
+
+    With no table, or with illegal draws, there are no such numbers, and each test's p-value is drawn instead.
 
     Args:
         report: What ``continuum.check_sampler`` returned.
@@ -38,7 +52,7 @@ def plot_check(report: continuum.SamplerReport, ax: Axes | None = None) -> Axes:
     if not isinstance(report, continuum.SamplerReport):
         raise ValueError(f"report must be what continuum.check_sampler returns, got {report!r}")
     if report.uniforms is None:
-        raise ValueError(f"this report has no uniforms to draw: {'; '.join(report.notes or report.problems)}")
+        return _plot_tests(report, axes_or_new(ax))
     size, width = report.uniforms.shape
     curves = np.array([np.searchsorted(np.sort(column), _GRID) / size - _GRID for column in report.uniforms.T])
     band = math.sqrt(math.log(2 * width / LEVEL) / (2 * size))  # Dvoretzky, Kiefer and Wolfowitz's inequality

@@ -57,3 +57,11 @@ def test_a_check_names_the_choices_that_stray(ax, eta, verdict, named):
     assert experiments.plot_check(continuum.check_sampler(draws, LAW), ax=ax) is ax
     assert ax.get_title("left").startswith(verdict) and len(ax.lines) == 5
     assert len(ax.get_legend().get_texts()) == 2 + named
+
+
+def test_with_no_table_a_check_shows_its_tests(ax):
+    report = continuum.check_sampler(
+        continuum.Exact().sample(LAW, 50, rng=0), LAW.replace(constraint=continuum.MinLength(0.4))
+    )
+    experiments.plot_check(report, ax=ax)
+    assert ax.get_title("left").startswith("Failed") and ax.collections[0].get_offsets()[:, 0].min() < 0.01
