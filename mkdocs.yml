@@ -9,6 +9,7 @@ nav:
   - Start here: [index.md, concepts.md, tutorial.md]
   - Guides:
       - guides/samplers.md
+      - guides/constraints.md
       - guides/filters.md
       - guides/moves.md
       - guides/checking.md
@@ -19,7 +20,14 @@ nav:
       - guides/data.md
       - guides/sweeps.md
       - guides/figures.md
-  - Theory: [theory/paper.md, theory/finite.md, theory/ideal-law.md, theory/guided.md, theory/checking.md, theory/bounds.md]
+  - Theory:
+      - theory/paper.md
+      - theory/finite.md
+      - theory/ideal-law.md
+      - theory/guided.md
+      - theory/checking.md
+      - theory/bounds.md
+      - theory/functions.md
   - Gallery: [gallery/forecasters.md, gallery/samplers.md]
   - Reference:
       - reference/names.md

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 FIGURES = (
     "constraints", "regret", "complexity", "tracking", "bandit", "global_losses", "concentration", "samplers",
     "epsilon", "acceptance", "smc", "error_vs_time", "flights", "flaws", "across_rounds", "round_cost",
+    "hard_constraints", "function_losses", "component",
 )  # fmt: skip
 
 __all__ = ["FIGURES", "build", "load", "parameters_of"]

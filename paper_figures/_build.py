@@ -16,9 +16,9 @@ from paper_figures import FIGURES, _tables
 from paper_figures._parameters import Declared, full_name
 
 #: These measure time, so they run alone.
-_TIMED = ("complexity", "epsilon", "error_vs_time", "across_rounds", "round_cost")
+_TIMED = ("complexity", "epsilon", "error_vs_time", "across_rounds", "round_cost", "hard_constraints")
 #: The slowest of the others, which start first.
-_SLOW = ("bandit", "samplers", "regret", "smc", "flaws", "tracking", "global_losses")
+_SLOW = ("bandit", "samplers", "regret", "smc", "flaws", "function_losses", "component", "tracking", "global_losses")
 
 
 class Job(NamedTuple):

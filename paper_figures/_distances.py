@@ -31,9 +31,9 @@ def root_axis(axes: Axes) -> None:
 
 
 def upper_limits(rows: pd.DataFrame) -> pd.Series:
-    """The lesser of the proved bound and the 95% limit, or NaN. Older tables have only an estimate of a bound."""
-    if "tv_proved" in rows:
-        return rows.reindex(columns=["tv_proved", "tv_at_most"]).min(axis=1)
+    """The 95% limit, 0 for an exact sampler, or NaN. Older tables have only an estimate of a bound."""
+    if "tv_known" in rows:
+        return rows.reindex(columns=["tv_known", "tv_at_most"]).min(axis=1)
     return (rows["tv_upper"] + 2 * rows["tv_upper_stderr"]).clip(upper=1)
 
 
@@ -44,7 +44,7 @@ def draw_intervals(axes: Axes, x: pd.Series, rows: pd.DataFrame, look: dict[str,
     """
     colour, upper, lower = look["color"], upper_limits(rows), rows["tv_certified"].fillna(0)
     axes.errorbar(x, upper, xerr=x_error, elinewidth=0.7, **look)
-    axes.vlines(x, lower, upper, color=colour, linewidth=0.7)
+    axes.vlines(x, lower, upper, color=colour, linewidth=1.2, alpha=0.3)
     is_open = upper.isna()
     axes.vlines(x[is_open], lower[is_open], 1, color=colour, linewidth=0.9, linestyle=":")
     axes.plot(x[is_open], lower[is_open], color=colour, linestyle="", marker="^", markerfacecolor="white")

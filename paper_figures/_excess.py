@@ -75,9 +75,9 @@ class Reference:
 
     def _of_plain(self, sampler: Any, runs: int, rng: np.random.Generator) -> Floats:
         game, rates = self.game, self.rates(sampler)
-        excess = np.empty((game.n_rounds, runs))
+        excess, untrained = np.empty((game.n_rounds, runs)), game.law(0)
         for block, (t, cumulative) in zip(self.blocks, self.cumulative.items()):
-            law, loss = continuum.Gibbs(cumulative, game.max_shifts, rates[t]), game.losses[t]
+            law, loss = untrained.replace(loss=cumulative, eta=rates[t]), game.losses[t]
             if hasattr(sampler, "populations"):
                 source = f"{type(sampler).__name__}.populations"
                 populations = [checked_draws(each, law, source) for each in sampler.populations(law, runs, rng)]

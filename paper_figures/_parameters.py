@@ -82,13 +82,23 @@ def text_for(build: Callable[[str], object]) -> Check:
     return check
 
 
-def _try_problem(text: str) -> None:
+def _one_round(text: str) -> Problem:
     if "rounds" in read_spec(text).parameters:
         raise ValueError(f"the figure chooses the problem's rounds, so leave them out of {text!r}")
-    named.problem(text, rounds=1)
+    return named.problem(text, rounds=1)
 
 
-a_problem = text_for(_try_problem)
+def _try_plain_problem(text: str) -> None:
+    game = _one_round(text)
+    if game.constraint is not None or not game.is_piecewise:
+        raise ValueError(
+            f"this figure is for piecewise-constant losses with no constraint but the shifts, unlike {text!r}; "
+            "use hard_constraints or function_losses, or ctasks score"
+        )
+
+
+any_problem = text_for(_one_round)
+a_problem = text_for(_try_plain_problem)
 a_constraint = text_for(lambda text: catalogue.constraint([text]))
 
 

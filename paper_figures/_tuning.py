@@ -51,6 +51,11 @@ def squared_error(sampler: continuum.SMC, law: continuum.Gibbs, runs: int, rng: 
     return float(np.mean(normalizer_errors(sampler, law, runs, rng) ** 2))
 
 
+def distance_bound(sampler: continuum.SMC, law: continuum.Gibbs, runs: int, rng: np.random.Generator) -> float:
+    """The mean of ``(1 - W_hat / W)+``, less 1, which keeps its digits where it is nearly 1."""
+    return -float(np.exp(np.minimum(normalizer_errors(sampler, law, runs, rng), 0)).mean())
+
+
 def mean_loss(sampler: continuum.SMC, law: continuum.Gibbs, runs: int, rng: np.random.Generator) -> float:
     """The mean cumulative loss of the filter's draws."""
     with collected_warnings(continuum.DegeneracyWarning):

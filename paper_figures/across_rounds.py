@@ -21,6 +21,7 @@ from paper_figures._common import panels, plain_log_ticks, styled, wrapped_panel
 from paper_figures._excess import Reference, stream
 from paper_figures._methods import TUNED, Method
 
+_FILTER_MOVES = "resample-move(move=filter)"
 _STORED_ROUNDS = 100
 _WARM_UP = 10  # rounds that compile, off the clock
 _POINT: dict[str, Any] = {"marker": "o", "markersize": 5}
@@ -31,7 +32,7 @@ _LINEAR_WITHIN = 2  # the axis of regrets is logarithmic beyond this
 class Parameters(_methods.WithMethods):
     problems: tuple[str, ...] = _methods.problems_parameter(("24-pieces", "late-change"), quick=("late-change",))
     methods: tuple[str, ...] = _methods.methods_parameter(
-        ("exact", TUNED, "tempered", "smc-guided", "resample-move", "metropolis", "particle-gibbs"),
+        ("exact", TUNED, "tempered", "smc-guided", "resample-move", "metropolis", _FILTER_MOVES, "particle-gibbs"),
         quick=("smc-guided", "resample-move", "metropolis"),
     )
     rounds: int = declare.rounds_parameter(500, quick=100)
@@ -62,7 +63,7 @@ def _rows(method: Method, reference: Reference, chosen: Parameters) -> pd.DataFr
     """The regret above the ideal forecaster's as the game goes on, and the time of a round in one more game."""
     game, sampler = reference.game, _sampler(method, reference, chosen)
     names = {"problem": game.name, "method": method.name, "living": lives_through_game(sampler)}
-    runs_filters = hasattr(sampler, "proposal") or hasattr(sampler, "populations")
+    runs_filters = method.name == _FILTER_MOVES or hasattr(sampler, "proposal") or hasattr(sampler, "populations")
     games = min(chosen.seeds, chosen.filter_seeds) if runs_filters else chosen.seeds
     try:
         excess = reference.excess(sampler, games, stream(chosen.seed, method.name)).cumsum(axis=0)

@@ -26,15 +26,15 @@ _TITLES = {"finite": "finitely many tasks", "continuum": "a continuum of tasks"}
 class Parameters(declare.OnProblem):
     problem: str = declare.problem_parameter("staircase")
     max_shifts: int = declare.shifts_parameter(2, quick=1)
-    actions: int = declare.actions_parameter(3, quick=2)
+    actions: int = declare.actions_parameter(2)
     tasks: int = declare.parameter(8, "The number of tasks, M, in the finite game.", declare.at_least(2), quick=4)
     gap: float = declare.parameter(0.9, "The gap of the finite game's noisy opponent.", declare.between(0, 1))
     horizons: tuple[int, ...] = declare.parameter(
-        (750, 1500, 3000, 6000, 12_000), "A game is tuned to each.", declare.at_least(2), (75, 150, 300), fewest=2
+        (1000, 3000, 10_000, 30_000), "A game is tuned to each.", declare.at_least(2), (75, 150, 300), fewest=2
     )
-    seeds: int = declare.seeds_parameter(5, quick=2)
+    seeds: int = declare.seeds_parameter(3, quick=2)
     full_information_seeds: int = declare.parameter(
-        3, "How many of the seeds Hedge plays. Its regret varies far less.", declare.at_least(1), quick=1
+        1, "How many of the seeds Hedge plays. Its regret varies far less.", declare.at_least(1)
     )
 
     def settled(self, given: Mapping[str, Any]) -> Self:
@@ -52,6 +52,7 @@ class _Setting(NamedTuple):
     mean_loss: Any
     #: Builds the forecaster of that name.
     forecaster: Callable[[str], Any]
+    largest_loss: float
 
 
 class _Row(NamedTuple):
@@ -63,6 +64,8 @@ class _Row(NamedTuple):
     bound: float = math.nan
     #: The super-tasks of the continuum bandit's grid.
     cells: float = math.nan
+    #: The largest regret that losses in [0, 1] allow. A bound above it says nothing.
+    largest: float = math.nan
 
 
 def _finite(chosen: Parameters, n: int, seed: int) -> _Setting:
@@ -74,7 +77,7 @@ def _finite(chosen: Parameters, n: int, seed: int) -> _Setting:
     uniform = forecaster("uniform")
     noisy = opponent("noisy", uniform, n, seed, gap=chosen.gap)
     losses = [noisy(t, uniform.marginals) for t in range(n)]
-    return _Setting("finite", losses, np.mean(losses, axis=0), forecaster)
+    return _Setting("finite", losses, np.mean(losses, axis=0), forecaster, chosen.tasks)
 
 
 def _continuum(chosen: Parameters, n: int, seed: int) -> _Setting:
@@ -83,7 +86,7 @@ def _continuum(chosen: Parameters, n: int, seed: int) -> _Setting:
         return catalogue.continuum_forecaster(method, chosen.actions, chosen.max_shifts, n, {}, rng)
 
     losses = list(chosen.game(n, seed).losses)
-    return _Setting("continuum", losses, total_loss(losses) * (1 / n), forecaster)
+    return _Setting("continuum", losses, total_loss(losses) * (1 / n), forecaster, 1)
 
 
 def _row(setting: _Setting, method: str, seed: int) -> _Row:
@@ -93,7 +96,7 @@ def _row(setting: _Setting, method: str, seed: int) -> _Row:
         one_round = play(forecaster, [setting.mean_loss]).iloc[-1]
         return _Row(setting.name, method, n, seed, n * one_round["expected_regret"])
     last = play(forecaster, setting.losses).iloc[-1]
-    row = _Row(setting.name, method, n, seed, last["expected_regret"], last["bound"])
+    row = _Row(setting.name, method, n, seed, last["expected_regret"], last["bound"], largest=n * setting.largest_loss)
     if (setting.name, method) == ("continuum", "bandit"):
         return row._replace(cells=round(1 / forecaster.epsilon))
     return row
@@ -112,40 +115,28 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     return chosen.stored_in(pd.DataFrame(rows))
 
 
-def _slopes(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each seed's slope on log-log axes between neighbouring horizons. It stands half way between the two."""
-    logs = runs[["seed"]].assign(n=np.log(runs["n"]), regret=np.log(runs["regret"].where(runs["regret"] > 0)))
-    rises = logs.groupby("seed").diff()
-    return pd.DataFrame({"n": np.exp(logs["n"] - rises["n"] / 2), "slope": rises["regret"] / rises["n"]}).dropna()
-
-
-def _draw_method(regrets: Axes, slopes: Axes, runs: pd.DataFrame, method: str) -> None:
-    look = style.line(method, marker=method != "uniform")
-    over_seeds(regrets, runs, "n", "regret", _NAMES[method], **look)
-    if method == "uniform":
-        return
-    bound(regrets, runs, "n", f"bound, {_NAMES[method]}", color=look["color"], linewidth=0.6, linestyle="-")
-    over_seeds(slopes, _slopes(runs), "n", "slope", None, **look)
+def _draw_method(axes: Axes, runs: pd.DataFrame, method: str) -> None:
+    look = style.line(method, marker=method != "uniform") | ({"linestyle": "-"} if method == "bandit" else {})
+    over_seeds(axes, runs, "n", "regret", _NAMES[method], **look)
+    if method == "bandit":
+        bound(axes, runs, "n", "the bandit's bound", color=look["color"])
     if "cells" in runs:
         for n, mean in runs.dropna(subset="cells").groupby("n")[["regret", "cells"]].mean().iterrows():
-            write_beside(regrets, f"{mean['cells']:g} cells", n, mean["regret"], (4, -11), color=look["color"])
+            write_beside(axes, f"{mean['cells']:g} cells", n, mean["regret"], (3, -11), color=look["color"])
 
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    """A column for each setting: the regret above, and its local exponent below. No one exponent fits a bent line."""
-    figure, grid = panels(2, 2, 4.2, sharex=True, height_ratios=(2, 1))
-    for (regrets, slopes), (setting, rows) in zip(grid.T, table.groupby("setting", sort=False)):
+    """A panel for each setting."""
+    figure, both = panels(1, 2, 3.0, sharex=True)
+    for axes, (setting, rows) in zip(both, table.groupby("setting", sort=False)):
         for method, runs in rows.groupby("method", sort=False):
-            _draw_method(regrets, slopes, runs, str(method))
-        regrets.set(xscale="log", yscale="log", ylabel="expected regret", title=_TITLES[str(setting)])
-        plain_log_ticks(regrets.yaxis, (1, 3))
-        for exponent in (0.5, 1):
-            slopes.axhline(exponent, color="0.8", linewidth=0.7, zorder=0)
-        slopes.set(xlabel="horizon n", ylabel="local exponent", yticks=[0.5, 0.75, 1])
-        ticks_at(slopes.xaxis, rows["n"])
-    grid[1, 1].sharey(grid[1, 0])
-    grid[1, 0].autoscale(axis="y")
-    grid[1, 0].set_xlim(table["n"].min() / 1.3, table["n"].max() * 1.3)
+            _draw_method(axes, runs, str(method))
+        if "largest" in rows:
+            axes.plot(rows.groupby("n")["largest"].max(), label="largest possible", color="black", linewidth=0.6)
+        axes.set(xscale="log", yscale="log", xlabel="horizon n", ylabel="expected regret", title=_TITLES[str(setting)])
+        plain_log_ticks(axes.yaxis, (1, 3))
+        ticks_at(axes.xaxis, rows["n"])
+    both[0].set_xlim(table["n"].min() / 1.3, table["n"].max() * 1.3)
     style.legend_below(figure, 5)
     return figure

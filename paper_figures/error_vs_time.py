@@ -24,22 +24,27 @@ _TIMES = {
 @dataclass(frozen=True)
 class Parameters(_methods.WithMethods):
     problems: tuple[str, ...] = _methods.problems_parameter(
-        ("flights(eta=self-tuned)", "24-pieces", "staircase", "narrow-feature", "near-tie", "spare-shifts"),
+        ("flights(eta=self-tuned)", "24-pieces", "narrow-feature", "spare-shifts"),
         quick=("24-pieces", "near-tie"),
     )
     methods: tuple[str, ...] = _methods.methods_parameter(
-        ("exact", "rejection(max_trials=10000)", "discretized", PLAIN, TUNED, "tempered", "smc-guided")
+        ("exact", "state-grid", TUNED, "tempered(ladder=pilot)", "smc-guided")
     )
     rounds: int = declare.rounds_parameter(300, quick=100)
-    counts: tuple[int, ...] = declare.parameter((2, 16), "The numbers of particles.", declare.at_least(2), quick=(2,))
-    prior_counts: tuple[int, ...] = declare.parameter(
-        (64, 1024), "Those of the paper's filter.", declare.at_least(1), quick=(256,)
+    counts: tuple[int, ...] = declare.parameter(
+        (2, 16, 64), "The numbers of particles.", declare.at_least(2), quick=(2,)
     )
-    draws: int = declare.parameter(1000, "The draws that judge a point.", declare.at_least(10), quick=150)
+    prior_counts: tuple[int, ...] = declare.parameter(
+        (64, 512, 2048), "Those of the paper's filter.", declare.at_least(1), quick=(256,)
+    )
+    draws: int = declare.parameter(500, "The draws that judge a point.", declare.at_least(10), quick=150)
     time: str = declare.parameter(
         "new-law", "new-law counts the tables that a law needs; batch does not.", declare.one_of("time", _TIMES)
     )
     pilots: int = _tuning.pilots_parameter()
+    epsilons: tuple[float, ...] = declare.parameter(
+        (0.0001, 0.001, 0.003, 0.01, 0.03), "The spacings for a sampler with a grid.", declare.between(0, 1), (0.01,)
+    )
 
 
 def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
@@ -48,8 +53,11 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     games = [declare.game_of(problem, chosen.rounds, chosen.seed) for problem in chosen.problems]
     listed = []
     for method in chosen.shown():
-        listed += _scored.entries(method, chosen.prior_counts if method.name in (PLAIN, TUNED) else chosen.counts)
-    table = pd.concat([_scored.scored(listed, game, chosen.draws, chosen.pilots, chosen.seed) for game in games])
+        counts = chosen.prior_counts if method.name in (PLAIN, TUNED) else chosen.counts
+        listed += _scored.entries(method, counts, chosen.epsilons)
+    table = pd.concat(
+        [_scored.scored(listed, game, chosen.draws, chosen.pilots, chosen.seed, timed=True) for game in games]
+    )
     gave_up = (table["status"] != "ok").map({True: 1.0, False: math.nan})
     return chosen.stored_in(table.assign(time=chosen.time, size=table["draws"], gave_up=gave_up))
 

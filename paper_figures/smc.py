@@ -29,7 +29,7 @@ class Parameters(_methods.WithMethods):
     problems: tuple[str, ...] = _methods.problems_parameter(
         ("24-pieces", "narrow-feature", "too-few-shifts"), quick=("24-pieces",)
     )
-    methods: tuple[str, ...] = _methods.methods_parameter((PLAIN, TUNED, "tempered", "smc-guided"))
+    methods: tuple[str, ...] = _methods.methods_parameter((PLAIN, TUNED, "tempered(ladder=pilot)", "smc-guided"))
     rounds: int = declare.rounds_parameter(100)
     counts: tuple[int, ...] = declare.parameter(
         (2, 4, 16), "The numbers of particles that are compared.", declare.at_least(2), quick=(2, 16)
@@ -42,9 +42,9 @@ class Parameters(_methods.WithMethods):
     )
     particles: int = declare.parameter(4, "The particles at each length.", declare.at_least(2))
     prior_particles: int = declare.parameter(128, "Those of the paper's filter.", declare.at_least(1))
-    draws: int = declare.parameter(1000, "The draws that judge a point.", declare.at_least(10), quick=150)
+    draws: int = declare.parameter(500, "The draws that judge a point.", declare.at_least(10), quick=150)
     scheme_particles: int = declare.parameter(64, "The particles with each scheme.", declare.at_least(2))
-    scheme_runs: int = declare.parameter(800, "The runs for each resampling scheme.", declare.at_least(8), quick=24)
+    scheme_runs: int = declare.parameter(400, "The runs for each resampling scheme.", declare.at_least(8), quick=24)
     pilots: int = _tuning.pilots_parameter()
 
 
@@ -153,7 +153,7 @@ def draw(table: pd.DataFrame) -> Figure:
     figure.axes[0].set_ylabel("total variation")
     counts = rows.groupby("method")["particles"].first()
     sizes = {method: "" if np.isnan(count) else f", K={count:,.0f}" for method, count in counts.items()}
-    _distances.legend(figure, rows, {style.literal(name, 24) + sizes[name]: look for name, look in looks.items()})
+    _distances.legend(figure, rows, {style.literal(name, 30) + sizes[name]: look for name, look in looks.items()})
     return figure
 
 

@@ -11,6 +11,7 @@ import pytest
 import continuum
 import paper_figures
 from experiments import play, problem
+from paper_figures import function_losses
 from paper_figures._common import power_law
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -169,6 +170,27 @@ def test_a_stored_table_opens_whole_and_draws(version, name):
     assert module.Parameters.chosen(False, stored).seed == stored.get("seed", 0)
 
 
+def test_only_component_hedges_bound_is_level_in_m():
+    table = paper_figures.component.compute(True, losses=["flights", "anti-leader"], rounds=20)
+    assert (table["regret"] <= table["bound"]).all()
+    bounds = table[table["problem"] == "flights"].set_index(["method", "m"])["bound"]
+    assert list(bounds["component-hedge"]) == pytest.approx([1.1 * math.sqrt(20 * math.log(5) / 2)] * 2, rel=0.02)
+    assert bounds["hedge", 8] > 2 * bounds["hedge", 1] > 2 * bounds["component-hedge", 1]
+    assert_all_lines_are_in_view(paper_figures.component.draw(table))
+
+
+def test_approximation_wins_on_the_smooth_loss_and_thinning_on_the_rough_one():
+    sizes = {"problems": ["smooth", "rough"], "budgets": 300, "tolerances": 0.001, "draws": 30, "rounds": 6}
+    table = paper_figures.function_losses.compute(True, **sizes)
+    means = table.groupby(["method", "problem"])[["evaluations", "tv"]].mean()
+    fitted, thinned = (means.loc[name] for name in (function_losses.APPROXIMATION, function_losses.THINNING))
+    assert (fitted["evaluations"] <= 300).all()
+    assert fitted["tv"]["smooth"] < 1e-4 < thinned["tv"]["rough"] < fitted["tv"]["rough"] / 10
+    games = table[table["panel"] == "regret"]
+    assert len(games) == 4 and (games["regret"] > 0).all() and games["regret"].mean() < games["bound"].min()
+    assert_all_lines_are_in_view(paper_figures.function_losses.draw(table))
+
+
 def test_uniform_play_in_the_bandit_figure_is_a_whole_game_of_it():
 
     sizes = {"horizons": [5, 20], "seeds": 1, "problem": "narrow-feature"}
@@ -187,10 +209,3 @@ def test_exponents_are_fitted_to_the_time_beyond_the_overhead_and_never_to_overh
     table = pd.concat(lines).assign(M=5, constraint="escalation", low=1.0, high=1.0)
     (axes,) = paper_figures.complexity.draw(table).axes
     assert [text.get_text() for text in axes.texts] == [r"$N^{2.00 \pm 0.00}$"]
-
-
-def test_the_bandit_figure_shows_a_kink_as_two_exponents():
-    horizons = [100, 400, 1600]
-    table = pd.DataFrame({"n": horizons, "regret": [100, 400, 800]})
-    figure = paper_figures.bandit.draw(table.assign(setting="finite", method="bandit", seed=0, bound=1000))
-    np.testing.assert_allclose(figure.axes[2].lines[0].get_xydata(), [[200, 1], [800, 0.5]])

@@ -13,7 +13,17 @@ import continuum
 import experiments
 import paper_figures
 from continuum.measurement.flaws import SomeFromPrior
-from paper_figures import _scored, _tuning, across_rounds, error_vs_time, flaws, round_cost, samplers, smc
+from paper_figures import (
+    _scored,
+    _tuning,
+    across_rounds,
+    error_vs_time,
+    flaws,
+    hard_constraints,
+    round_cost,
+    samplers,
+    smc,
+)
 from paper_figures.__main__ import app
 from paper_figures._excess import Reference
 from paper_figures._methods import PLAIN, SAME_RATE, TUNED, method_of
@@ -116,7 +126,8 @@ def test_good_samplers_match_the_ideal_regret_and_tuning_helps_the_papers_filter
 
 
 def test_only_the_guided_filter_stays_close_in_a_long_game():
-    table = smc.compute(True, horizons=10**4, counts=2, prior_counts=256, draws=100, scheme_runs=8)
+    sizes = {"horizons": 10**4, "counts": 2, "prior_counts": 256, "draws": 100, "scheme_runs": 8}
+    table = smc.compute(True, methods=(PLAIN, TUNED, "smc-guided"), **sizes)
     early, late = (table[table["panel"] == panel].set_index("method") for panel in ("particles", "t"))
     assert early["tv_upper"][TUNED] < 0.65 and early["tv_certified"][PLAIN] > 0.7
     assert early["rms"][TUNED] < early["rms"][PLAIN] / 4
@@ -145,6 +156,27 @@ def test_the_check_sees_flaws_that_the_marginals_miss():
     assert not check[flaws.AS_THEY_ARE].any()
     known = table.dropna(subset="tv_true")
     assert len(known) == 4 and (known["tv_certified"] <= known["tv_true"]).all()
+
+
+def test_the_grids_distance_is_that_of_its_rounded_law():
+    """With one shift, quadrature over its place gives the distance."""
+    game = experiments.problem("near-tie", rounds=30, max_shifts=1)
+    law, places = game.law(), (np.arange(2000) + 0.5) / 2000
+    steps = continuum.Draws(np.repeat(places, 9)[:, None], np.tile(list(np.ndindex(3, 3)), (2000, 1)))
+    ideal, rounded = (np.exp(each.log_prob(steps)) for each in (law, continuum.StateGrid(0.1).rounded(law)))
+    truth = np.abs(ideal - rounded).mean() / 2
+    (limit,) = _scored.scored(_scored.entries(method_of("state-grid"), [], [0.1]), game, 20, 2, 0)["tv_known"]
+    assert 0.02 < truth < limit < truth + 0.015
+
+
+def test_under_a_least_length_each_sampler_reaches_the_accuracy_or_is_marked():
+    given = {"sampler": [Broken(), "tempered"], "shift_counts": (2, 3), "draws": 60, "accuracy": 0.4}
+    table = hard_constraints.compute(True, **given)
+    statuses = table.groupby("method")["status"].agg(list).to_dict()
+    assert statuses.pop("exact") == statuses.pop("smc-guided") == ["ok", "ok"]
+    assert statuses == {"Broken": ["no upper limit"], "tempered": ["no upper limit"]}
+    assert table.loc[table["method"] == "smc-guided", "tv_at_most"].between(0.01, 0.4).all()
+    assert "tempered: no upper limit" in words(hard_constraints.draw(table))
 
 
 def test_a_chain_misses_a_late_change_that_a_fresh_start_follows():
@@ -234,6 +266,7 @@ def test_a_living_sampler_is_not_made_to_replay_a_very_long_game():
         ({"proposal": continuum.Exact()}, "proposal must be an object with propose"),
         ({"proposal": "exact"}, "give a sampler as sampler"),
         ({"proposal": "nowhere.py:Mine"}, "does not exist"),
+        ({"problems": "least-length"}, "use hard_constraints"),
         ({"problems": "flights", "rounds": 400}, "365 rounds"),
     ],
 )
