@@ -91,6 +91,18 @@ def reference(law: continuum.Gibbs, rng: np.random.Generator, runs: int = _RUNS,
         return ExactCost(continuum.Estimate(math.nan, math.nan), known)
 
 
+def _independent_draws(sampler: Any, law: continuum.Gibbs, size: int, rng: np.random.Generator) -> continuum.Draws:
+    """A sampler that learns from a pilot run does so afresh for each draw, as it does on the clock."""
+    with collected_warnings():
+        if not getattr(sampler, "learns", False):
+            return sampler.sample(law, size, rng)
+        parts = [sampler.sample(law.replace(), 1, rng) for _ in range(size)]
+    names = "shifts", "actions", "log_normalizers"
+    shifts, actions, estimates = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+    dead_runs = np.concatenate([part.diagnostics.get("dead_runs", [0]) for part in parts])
+    return continuum.Draws(shifts, actions, estimates, {"dead_runs": dead_runs})
+
+
 def cheapest_within(
     law: continuum.Gibbs,
     build: Callable[[int], Any],
@@ -107,7 +119,8 @@ def cheapest_within(
     """
 
     def measured(sampler: Any, size: int) -> continuum.Measurement:
-        return continuum.measure(sampler, law, size, rng=rng, reference=reference.known, singles=0)
+        draws = _independent_draws(sampler, law, size, rng)
+        return continuum.measure(draws, law, rng=rng, reference=reference.known, made_by=sampler)
 
     for count in counts:
         sampler = build(count)
@@ -136,7 +149,7 @@ _SAMPLERS: dict[str, Callable[[int], Any]] = {
 
 
 def _rows_of(
-    name: str, law: continuum.Gibbs, runs: int, has_target: bool = False, most_seconds: float = 0.04
+    name: str, law: continuum.Gibbs, runs: int, has_target: bool = False, most_seconds: float = 0.06
 ) -> Iterator[Row]:
     rng = np.random.default_rng(0)
     exact = reference(law, rng, runs, budget=40 if has_target else 5)
