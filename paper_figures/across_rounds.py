@@ -115,7 +115,7 @@ def _against_cost(axes: Axes, rows: pd.DataFrame, colours: dict[str, str]) -> li
         labels.append(Label(x, y, method, colour))
         labels += [Label(x, on_bar, "", colour) for on_bar in y + error * np.linspace(-1, 1, 15)]
     _regret_axis(axes)
-    axes.set(title=title, xscale="log", xmargin=0.25, xlabel="milliseconds for a round")
+    axes.set(title=title, xscale="log", xmargin=0.15, ymargin=0.12, xlabel="milliseconds for a round")
     plain_log_ticks(axes.xaxis, (1, 3))
     return labels
 
@@ -151,7 +151,7 @@ def _draw_rounds(table: pd.DataFrame) -> Figure | None:
             look, error = style.line("", places[problem]), 2 * own["excess_regret_stderr"]
             style.band(axes, own["round"], own["excess_regret"], error, style.literal(problem, 30), **look)
         _regret_axis(axes)
-        axes.set_title(style.literal(method, 30))
+        axes.set_title(style.literal(method, 30), size=7.5)
     for axes in all_axes[-4:]:
         axes.set_xlabel("round")
     figure.supylabel("regret above the ideal forecaster's", size=8)

@@ -106,7 +106,8 @@ def _panel(axes: Axes, rows: pd.DataFrame, looks: dict[str, dict[str, Any]]) -> 
         error = 2 * timed["milliseconds_stderr"]
         axes.errorbar(timed["m"], timed["milliseconds"], error, label=style.literal(method, 30), elinewidth=0.7, **look)
         beside = stopped["m"] * 1.1 ** (place - (len(looks) - 1) / 2)
-        axes.plot(beside, [_STRIP] * len(stopped), transform=axes.get_xaxis_transform(), **look | {"linestyle": ""})
+        in_strip: dict[str, Any] = look | {"linestyle": "", "transform": axes.get_xaxis_transform()}
+        axes.plot(beside, [_STRIP] * len(stopped), **in_strip)
     axes.fill_between([0, 1], 2 * _STRIP - 1, 1, transform=axes.transAxes, color="0.93", linewidth=0, zorder=0)
     faults = rows[~rows["status"].isin(["ok", TOO_SLOW])].drop_duplicates("method")
     remarks = [textwrap.fill(f"{style.literal(row.method, 24)}: {row.status}", 28) for row in faults.itertuples()]

@@ -89,7 +89,8 @@ def draw(table: pd.DataFrame) -> Figure:
     """Hedge's games above, and every forecaster's end below. The regret is the expected one wherever that is known."""
     table = table.assign(shown=table["expected_regret"].fillna(table["regret"]))
     figure = Figure((style.PAGE, 3.9))
-    above, below = figure.subfigures(2, 1)
+    halves = figure.add_gridspec(2, 1)
+    above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     (row,) = above.subplots(1, table["constraint"].nunique(), sharey=True, squeeze=False)
     for axes, (constraint, hedge) in zip(row, table[table["method"] == "hedge"].groupby("constraint", sort=False)):
         _draw_games(axes, hedge, list(table["opponent"].unique()[:_DRAWN_IN_FULL]))

@@ -124,7 +124,7 @@ def _schemes(axes: Axes, rows: pd.DataFrame, looks: dict[str, dict[str, Any]]) -
         unit = own["rms"].iloc[0]
         x = np.arange(len(names)) + 0.6 * ((place + 0.5) / len(methods) - 0.5)
         ratio, error = own["rms"] / unit, 2 * own["rms_stderr"] / unit
-        look = looks[method] | {"linestyle": "", "elinewidth": 0.8}
+        look: dict[str, Any] = looks[method] | {"linestyle": "", "elinewidth": 0.8}
         axes.errorbar(x, ratio, error, label=style.literal(method, 24), **look)
     axes.axhline(1, color=style.GREY, linewidth=0.5, zorder=0)
     axes.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
