@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import continuum
 from continuum.proposals.protocol import checked_proposal
 from continuum.samplers.base import checked_sampler
 from experiments import catalogue, plugins
@@ -70,8 +69,10 @@ def a_proposal(name: str, given: Any) -> Any:
     method = method_of(given, is_proposal=True)
     if not isinstance(given, str):
         checked_proposal(method.source)
-    elif ":" not in given or not isinstance(method.build(1), continuum.SMC):
+    elif ":" not in given or not hasattr(plugins.plugin_member(read_spec(given).name), "propose"):
         raise ValueError(f"{name} must be file.py:Name of a proposal, got {given!r}; give a sampler as sampler")
+    else:
+        method.build(1)  # which refuses wrong parameters
     return given
 
 
