@@ -125,8 +125,12 @@ class Extender:
         """Whether the proposal can give the density of a segment that it did not draw.
 
         The parameters' names must match, since a helper of the proposal's own may well be called ``log_density``.
+        Under a constraint, a density is that of the draws only if both are told the particles' progress, or neither is.
         """
-        if claim(self.proposal, "log_density") is None:
+        told = {
+            name in self.with_progress for name in METHODS if name != "log_lookahead" and hasattr(self.proposal, name)
+        }
+        if claim(self.proposal, "log_density") is None or (len(told) > 1 and not self.law.prior.is_plain):
             return False
         return parameters(self.proposal, "log_density")[:5] == ["law", "segment", "start", "actions", "end"]
 

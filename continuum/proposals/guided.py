@@ -11,7 +11,7 @@ It uses only the law's public views, so you can copy this file and ``guided_tabl
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +20,14 @@ from continuum.law import Gibbs
 from continuum.law.landscape import cells
 from continuum.proposals import guided_table
 from continuum.proposals.guided_table import Table
-from continuum.proposals.protocol import Move, Progress, checked_allowed, parameters, piecewise_law
+from continuum.proposals.protocol import (
+    Move,
+    Progress,
+    checked_allowed,
+    ignores_progress,
+    piecewise_law,
+    propose_by_uniforms,
+)
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 
@@ -144,10 +151,7 @@ class Guided:
         Returns:
             Each particle's action, its end, and the log density of that pair, each ``(K,)``.
         """
-        extra: dict[str, Any] = {} if allowed is None else {"allowed": allowed}
-        if progress is not None and "progress" in parameters(self, "from_uniforms"):  # a subclass's may lack it
-            extra["progress"] = progress
-        return self.from_uniforms(law, segment, start, rng.random((len(start), 2)), **extra)
+        return propose_by_uniforms(self, law, segment, start, rng, progress, allowed)
 
     def from_uniforms(
         self,
@@ -242,7 +246,9 @@ class Guided:
         """
         m = checks.whole("max_shifts", max_shifts)
         log_bound = math.lgamma(m + 1) + 2 * math.sqrt(0.4 * m) / self.resolution
-        return math.exp(log_bound) if log_bound < 700 and (law is None or law.has_table) else math.inf
+        if law is not None and (not law.has_table or (law.prior.transitions is not None and ignores_progress(self))):
+            return math.inf
+        return math.exp(log_bound) if log_bound < 700 else math.inf
 
 
 def table_of(proposal: Guided, law: Gibbs) -> Table:

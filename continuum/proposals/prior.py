@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
-from continuum.proposals.protocol import Move, Progress, checked_allowed
+from continuum.proposals.protocol import Move, Progress, checked_allowed, propose_by_uniforms
 from finite.core.jit import Floats, Ints
 
 LOOKAHEADS = ("least", "mean", "one-action")
@@ -80,10 +80,7 @@ class Prior:
         Returns:
             Each particle's action, its end, and the log density of that pair, each ``(K,)``.
         """
-        u = rng.random((len(start), 2))
-        if allowed is None:  # a subclass's from_uniforms may not take it
-            return self.from_uniforms(law, segment, start, u)
-        return self.from_uniforms(law, segment, start, u, allowed=allowed)
+        return propose_by_uniforms(self, law, segment, start, rng, progress, allowed)
 
     def from_uniforms(
         self,

@@ -8,7 +8,8 @@ likely that draw was. The filter does the weighting and the resampling.
 import functools
 import inspect
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from types import MethodType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -113,10 +114,16 @@ def checked_proposal(proposal: Any) -> Any:
     return proposal
 
 
+@functools.lru_cache(maxsize=256)
+def _method_signature(function: Callable[..., Any]) -> inspect.Signature:
+    return inspect.signature(MethodType(function, object()))
+
+
 def signature(proposal: Any, method: str) -> Mapping[str, inspect.Parameter]:
     """This method's parameters, by name; none if the proposal lacks it."""
     try:
-        return inspect.signature(getattr(proposal, method)).parameters
+        found = getattr(proposal, method)
+        return (_method_signature(found.__func__) if inspect.ismethod(found) else inspect.signature(found)).parameters
     except (AttributeError, TypeError, ValueError):
         return {}
 
@@ -124,6 +131,27 @@ def signature(proposal: Any, method: str) -> Mapping[str, inspect.Parameter]:
 def parameters(proposal: Any, method: str) -> list[str]:
     """The names of this method's parameters."""
     return list(signature(proposal, method))
+
+
+def ignores_progress(proposal: Any) -> bool:
+    """Whether a method that draws lacks ``progress``, as that of a subclass may where its base has it."""
+    return any("progress" not in taken for name in METHODS[:2] if (taken := signature(proposal, name)))
+
+
+def propose_by_uniforms(
+    proposal: Any,
+    law: Gibbs,
+    segment: int,
+    start: Floats,
+    rng: np.random.Generator,
+    progress: Progress | None,
+    allowed: ArrayLike | None,
+) -> Move:
+    """``propose``, through ``from_uniforms``. That of a subclass need not take the last two."""
+    extra: dict[str, Any] = {} if allowed is None else {"allowed": allowed}
+    if progress is not None and "progress" in signature(proposal, "from_uniforms"):
+        extra["progress"] = progress
+    return proposal.from_uniforms(law, segment, start, rng.random((len(start), 2)), **extra)
 
 
 def is_learnt(proposal: Any) -> bool:

@@ -88,11 +88,14 @@ class Segments(particles.FeynmanKac):
         return self.rng or np.random.default_rng([*self._salt, *np.random.randint(2**31, size=4)])
 
     def _generation(self, t: int, children: Records) -> Particles:
-        lookaheads = children["log_lookahead"][children["log_lookahead"] > -np.inf]
-        if not (len(lookaheads) or self._run_keeps_a_path):
+        lookaheads = children["log_lookahead"]
+        least, largest = lookaheads.min(), lookaheads.max()
+        if largest == -np.inf and not self._run_keeps_a_path:
             raise collapse(t)
-        self._least_lookahead[t] = lookaheads.min(initial=self._least_lookahead[t])
-        self._largest_lookahead[t] = lookaheads.max(initial=self._largest_lookahead[t])
+        if least == -np.inf:
+            least = lookaheads.min(where=lookaheads > -np.inf, initial=np.inf)
+        self._least_lookahead[t] = min(least, self._least_lookahead[t])
+        self._largest_lookahead[t] = max(largest, self._largest_lookahead[t])
         return children.view(Particles)
 
     # The filter
@@ -146,15 +149,13 @@ class Segments(particles.FeynmanKac):
             )
         log_weights = self._log_step(t, xp, x)
         if not self.law.prior.is_plain:
-            parents, children = (
-                np.broadcast_to(np.asarray(xp), log_weights.shape),
-                np.broadcast_to(np.asarray(x), log_weights.shape),
-            )
+            parents, children = np.broadcast_arrays(np.asarray(xp), np.asarray(x))
             possible = log_weights > -np.inf
             log_weights[possible] += self.extender.log_constraint(
                 t, parents[possible], children["action"][possible], children["end"][possible]
             )[0]
-        return log_weights
+        # A dead particle has weight 0, but online smoothers would turn its having no parent into NaN for all.
+        return np.where(x["log_lookahead"] > -np.inf, log_weights, 0.0)
 
     def _log_step(self, t: int, xp: Records, x: Records) -> Floats:
         """``logpt`` without the constraint."""
@@ -246,6 +247,11 @@ class Segments(particles.FeynmanKac):
                     f"the kept path is impossible in segment {t}: its actions must be 0..{self.law.n_actions - 1} and "
                     f"each shift must leave room for the next, got action {action[0]} and end {end[0]}"
                 )
-            particle = np.asarray(self._generation(t, self.extender.follow(t, particle, action, end)))
+            particle = self.extender.follow(t, particle, action, end)
+            if particle["log_lookahead"][0] == -np.inf:
+                raise SamplingError(
+                    f"the kept path is impossible in segment {t}: it breaks the constraint, or the proposal drops it"
+                )
+            self._generation(t, particle)
             weighed.append(particle[0])
         return weighed

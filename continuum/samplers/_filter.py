@@ -12,7 +12,7 @@ import numpy as np
 from continuum.law import Gibbs
 from continuum.model.draws import Draws, SamplingError
 from continuum.proposals.extension import Extender, roots
-from continuum.samplers._weights import pick
+from continuum.samplers._weights import pick, systematic
 from continuum.samplers.population import Population
 from finite.core import checks
 from finite.core.interrupts import checkpoint
@@ -168,7 +168,7 @@ def run_together(
                 log_weights[uneven] = 0.0
 
         parents, particles = particles, extender.draw(segment, particles, rng)
-        if kept is not None:
+        if kept is not None and (parents["log_lookahead"][first_of_run] > -np.inf).any():
             end = kept.shifts[:, segment] if segment < generations - 1 else np.ones(count)
             particles.put(first_of_run, extender.follow(segment, parents[first_of_run], kept.actions[:, segment], end))
         runs.ends[segment] = particles["end"].reshape(shape)
@@ -187,3 +187,8 @@ def run_together(
             break
     runs.log_normalizers[:] += log_mean_weight
     return runs
+
+
+def run_systematic(extender: Extender, count: int, n_particles: int, rng: np.random.Generator) -> Runs:
+    """``count`` runs with the default settings of ``SMC``, for samplers that do without the particles library."""
+    return run_together(extender, count, n_particles, 0.5, lambda weights: systematic(weights, rng.random()), rng)

@@ -14,8 +14,7 @@ from continuum.model.draws import SamplingError
 from continuum.proposals.extension import Extender
 from continuum.proposals.guided import Guided
 from continuum.samplers import _paths
-from continuum.samplers._filter import run_together
-from continuum.samplers._weights import systematic
+from continuum.samplers._filter import run_systematic
 from continuum.samplers.exact import Exact
 from continuum.samplers.smc import LaggingWarning
 from finite.core.checks import SizeLimitError
@@ -40,9 +39,7 @@ def _reference(law: Gibbs) -> tuple[Floats, Floats]:
             draws = Exact().sample(law, _REFERENCE_DRAWS, rng)
             shifts, actions, weights = draws.shifts, draws.actions, np.full(len(draws), 1 / len(draws))
         else:
-            run = run_together(
-                Extender(law, Guided()), 1, _REFERENCE_DRAWS, 0.5, lambda w: systematic(w, rng.random()), rng
-            )
+            run = run_systematic(Extender(law, Guided()), 1, _REFERENCE_DRAWS, rng)
             if run.log_normalizers[0] == -np.inf:
                 return np.empty(0), np.empty(0)
             [shifts], [actions], [weights] = *run.all_paths(), run.weights

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuum.law.landscape import Landscape, locate, phi_at
+from continuum.model.prior import StepPrior
 from continuum.model.rules import Rules, rules_log_weight
 from continuum.samplers import _paths
 from continuum.samplers._weights import NEGLIGIBLE, pick_one
@@ -206,9 +207,16 @@ class Scratch(NamedTuple):
     before: _Path  # the step function as it was before an update
 
 
-def blank_scratch(n_actions: int, m: int) -> Scratch:
-    before = _Path(np.empty(m), np.empty(m + 1, np.int64), np.empty(m, np.int64))
-    return Scratch(np.empty(n_actions), np.empty(m, np.int64), before)
+def _blank_path(m: int) -> _Path:
+    return _Path(np.empty(m), np.empty(m + 1, np.int64), np.empty(m, np.int64))
+
+
+_UNUSED = _blank_path(0)
+
+
+def blank_scratch(prior: StepPrior) -> Scratch:
+    before = _UNUSED if prior.is_plain else _blank_path(prior.max_shifts)
+    return Scratch(np.empty(prior.n_actions), np.empty(prior.max_shifts, np.int64), before)
 
 
 @helper

@@ -14,8 +14,7 @@ from continuum.model.loss import zero_loss
 from continuum.proposals.extension import Extender
 from continuum.proposals.guided import Guided
 from continuum.proposals.protocol import Move, Progress
-from continuum.samplers._filter import CollapseError, Runs, run_together, runs_per_group, surviving_runs
-from continuum.samplers._weights import systematic
+from continuum.samplers._filter import CollapseError, Runs, run_systematic, runs_per_group, surviving_runs
 from continuum.samplers.base import allocate
 from finite.core.checks import SizeLimitError
 from finite.core.jit import Floats
@@ -46,11 +45,8 @@ def prior_runs(
     """``size`` runs of a filter whose target is the prior of ``law`` under its constraint."""
     flat = law.cached(prior_runs, lambda: law.replace(loss=zero_loss(law.n_actions), eta=0.0))
     extender = Extender(flat, _Patient(), penalty_power=penalty_power)
-
-    def make_runs(count: int) -> Runs:
-        return run_together(extender, count, n_particles, 0.5, lambda weights: systematic(weights, rng.random()), rng)
-
-    return surviving_runs(make_runs, size, runs_per_group(law, n_particles))
+    group = runs_per_group(law, n_particles)
+    return surviving_runs(lambda count: run_systematic(extender, count, n_particles, rng), size, group)
 
 
 def legal_starts(law: Gibbs, size: int, rng: np.random.Generator) -> Draws:

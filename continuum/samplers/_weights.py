@@ -125,6 +125,15 @@ def _reweight(log_weights: Floats, costs: Floats, step: float, out: Floats, weig
     return log_mean - step * least, ess
 
 
+@lean_kernel
+def _resample(log_weights: Floats, u: float, ancestors: Ints, out: Floats) -> None:
+    """Write the ancestors, and their equal log weights."""
+    for i in range(len(out)):
+        out[i] = math.exp(log_weights[i])
+    fill_systematic(out, u, ancestors)
+    out[:] = -math.log(len(out))
+
+
 @dataclass
 class Particles:
     """K weighted step functions. Its methods replace its arrays, and never write to them."""
@@ -142,19 +151,22 @@ class Particles:
         self.log_normalizer += log_mean_factor
 
     def resample(self, u: float) -> None:
-        ancestors = systematic(np.exp(self.log_weights), u)
-        self.shifts, self.actions = self.shifts.take(ancestors, axis=0), self.actions.take(ancestors, axis=0)
-        self.log_weights, self.ess = equal_log_weights(len(ancestors)), float(len(ancestors))
+        before, count = self.log_weights, len(self.log_weights)
+        ancestors, self.log_weights, self.ess = np.empty(count, np.int64), np.empty(count), float(count)
+        _resample(before, u, ancestors, self.log_weights)
+        self.shifts, self.actions = self.shifts.take(ancestors, 0), self.actions.take(ancestors, 0)
 
-    def anneal(self, costs: Callable[[], Floats], next_power: Schedule, max_stages: int) -> Iterator[float]:
+    def anneal(
+        self, costs: Callable[[], Floats], ladder: Sequence[float] | None, adapt: Schedule, max_stages: int
+    ) -> Iterator[float]:
         """Multiply the weights by ``exp(-costs())`` in stages, and yield the power reached after each; 1 is the last.
 
-        Between stages, the caller resamples and moves.
+        The powers are those of ``ladder``, or without one of ``adapt``. Between stages, the caller resamples and moves.
         """
         power = 0.0
-        for _ in range(max_stages):
-            current = costs()
-            reached, power = power, next_power(np.exp(self.log_weights), current, power)
+        for stage in range(len(ladder) if ladder else max_stages):
+            current, reached = costs(), power
+            power = ladder[stage] if ladder else adapt(np.exp(self.log_weights), current, reached)
             self.reweight(current, power - reached)
             yield power
             if power >= 1.0:
@@ -175,12 +187,6 @@ def checked_ladder(ladder: Any) -> Ladder:
             f'ladder must be "pilot", or shares of eta that rise to 1 such as [0.1, 0.4, 1], got {ladder!r}'
         )
     return tuple(shares.tolist())
-
-
-def climbing(ladder: Sequence[float]) -> Schedule:
-    """The rule that visits the powers in ``ladder``, whatever the particles are."""
-    powers = iter(ladder)
-    return lambda weights, costs, power: next(powers)
 
 
 def equal_log_weights(count: int) -> Floats:

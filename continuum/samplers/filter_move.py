@@ -24,6 +24,14 @@ from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike, generator
 
 
+def _scatter_unused(shifts: Floats, actions: Ints, rng: np.random.Generator) -> None:
+    """Make the shifts that sit at 1 uniform, in place. That is the law of shifts that change nothing."""
+    for row in np.flatnonzero((shifts == 1).any(axis=1)):
+        old = shifts[row].copy()
+        shifts[row] = np.sort(np.where(old == 1, rng.random(len(old)), old))
+        actions[row] = actions[row, np.searchsorted(old, np.append(0.0, shifts[row]), side="right")]
+
+
 @dataclass(frozen=True)
 class FilterMove:
     """A move that can jump between distant plans, for the argument ``move`` of the samplers that take one.
@@ -45,7 +53,7 @@ class FilterMove:
 
         Args:
             law: The ideal law.
-            draws: Legal step functions with m shifts each. They are not changed.
+            draws: Legal step functions with m shifts each. Unused shifts may sit at 1. They are not changed.
             rng: A seed or a generator.
 
         Returns:
@@ -56,6 +64,7 @@ class FilterMove:
         moved, random = Draws(draws.shifts, draws.actions, draws.log_normalizers, weights=draws.weights), generator(rng)
         check_fit("draws", moved.shifts, moved.actions, checked_law(law))
         law.loss.piecewise()  # which refuses a loss that is known only by evaluation
+        _scatter_unused(moved.shifts, moved.actions, random)
         extender, group = Extender(law, prepared(self.proposal, law, random)), runs_per_group(law, self.n_particles)
         if not claim(extender.proposal, "batchable"):
             group = 1
@@ -69,7 +78,8 @@ class FilterMove:
             checkpoint()
             kept = Draws.unchecked(moved.shifts[first : first + group], moved.actions[first : first + group], None)
             runs = run_together(extender, len(kept), self.n_particles, 0.5, multinomial, random, kept)
-            alive = np.flatnonzero(runs.log_normalizers > -np.inf)  # a kept path dies only if its shifts sit at 1
+            # A step function that the proposal drops stays as it is, since no other can move to it.
+            alive = np.flatnonzero((runs.log_normalizers > -np.inf) & (runs.log_weights[-1, :, 0] > -np.inf))
             if len(alive):
                 picked = runs.select(alive).pick(random)
                 kept.shifts[alive], kept.actions[alive] = picked.shifts[:, 0], picked.actions[:, 0]

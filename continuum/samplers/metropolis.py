@@ -264,13 +264,16 @@ class Metropolis:
             mover.sweep(shifts, actions, self.n_sweeps, power=old_power ** (1 - stage / stages))
         traced = min(self.n_sweeps, _TRACED)
         traces = np.empty((len(shifts), traced))
-        mover.sweep(shifts, actions, self.n_sweeps - traced)
+        if traced < self.n_sweeps:
+            mover.sweep(shifts, actions, self.n_sweeps - traced)
         mover.sweep(shifts, actions, traced, trace=traces.ravel())
-        correlations = [_autocorrelation(trace, 1) if traced >= _LEAST_TRACED else math.nan for trace in traces]
-        return [
-            _Chain(shifts[i : i + 1], actions[i : i + 1], sharpness, stages, mover.acceptance, correlation)
-            for i, correlation in enumerate(correlations)
-        ], traces
+        chains = []
+        for i in range(len(shifts)):
+            correlation = _autocorrelation(traces[i], 1) if traced >= _LEAST_TRACED else math.nan
+            chains.append(
+                _Chain(shifts[i : i + 1], actions[i : i + 1], sharpness, stages, mover.acceptance, correlation)
+            )
+        return chains, traces
 
 
 def _as_draws(chains: list[_Chain], law: Gibbs) -> Draws:

@@ -16,6 +16,7 @@ law unchanged.
 
 import inspect
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, TypeAlias, overload
 
 import numpy as np
@@ -36,30 +37,40 @@ MoveFunction: TypeAlias = Callable[[Gibbs, Draws, np.random.Generator], Draws]
 _NO_TRACE = np.empty(0)
 
 
+def _rng_by_name(move: Any) -> bool:
+    """Whether it takes ``rng`` by name, as :func:`move` does. A TypeError if it cannot take a move's arguments."""
+    try:
+        signature = inspect.signature(move)
+    except ValueError:  # it is callable, but does not show its parameters
+        return False
+    by_name = "rng" in signature.parameters and signature.parameters["rng"].kind != inspect.Parameter.POSITIONAL_ONLY
+    if by_name:
+        signature.bind("law", "draws", rng=None)
+    else:
+        signature.bind("law", "draws", "rng")
+    return by_name
+
+
 def checked_move_function(move: Any) -> Any:
     """``move`` itself, if it can be called as ``move(law, draws, rng)``."""
-    try:
-        if isinstance(move, type):
-            raise TypeError
-        inspect.signature(move).bind("law", "draws", "rng")
-    except TypeError:
-        raise ValueError(
-            f"move must be a function move(law, draws, rng), or an object such as FilterMove(), got {move!r}"
-        ) from None
-    except ValueError:  # it is callable, but does not show its parameters
-        pass
-    return move
+    if not isinstance(move, type):
+        with suppress(TypeError):
+            _rng_by_name(move)
+            return move
+    raise ValueError(f"move must be a function move(law, draws, rng), or an object such as FilterMove(), got {move!r}")
 
 
 def apply_move(
-    function: MoveFunction, law: Gibbs, draws: Draws, rng: np.random.Generator, *, allow_illegal: bool = False
+    function: Any, law: Gibbs, draws: Draws, rng: np.random.Generator, *, allow_illegal: bool = False
 ) -> Draws:
     """What a move makes of a copy of ``draws``, checked against the law."""
     given = Draws.unchecked(draws.shifts.copy(), draws.actions.copy(), None)
-    # Of the built-in move, the third parameter is the number of sweeps.
-    moved = move(law, given, rng=rng) if function is move else function(law, given, rng)
+    returned = function(law, given, rng=rng) if _rng_by_name(function) else function(law, given, rng)
     name = f"the move {getattr(function, '__name__', type(function).__name__)}"
-    return checked_draws(moved, law, name, len(draws), allow_illegal=allow_illegal)
+    moved = checked_draws(returned, law, name, len(draws), allow_illegal=allow_illegal)
+    if moved.weights is not None and np.ptp(moved.weights):
+        raise ValueError(f"{name} returned weights, but a move must leave the law unchanged without them")
+    return moved
 
 
 def calls_python(law: Gibbs, move: MoveFunction | None) -> bool:
@@ -78,10 +89,10 @@ class Mover:
 
     def __init__(self, law: Gibbs, stream: Seeds, move: MoveFunction | None = None) -> None:
         self._law, self._stream, self._move = law, stream, move
-        self._land, self._compiles = law.landscape, not calls_python(law, move)
-        self._rules = None if law.prior.is_plain else law.prior.rules
-        self._steepest = law.cached("steepest", law.landscape.height.max)
-        self._scratch = blank_scratch(law.n_actions, law.max_shifts)
+        prior, self._land, self._compiles = law.prior, law.landscape, not calls_python(law, move)
+        self._rules = None if prior.is_plain else prior.rules
+        self._steepest = law.cached("steepest", self._land.height.max)
+        self._scratch = blank_scratch(prior)
         self._sweeps_per_call = _paths.items_per_call(sweep_cost(law))
         self._accepted = 0
         self._tried = 0
@@ -180,7 +191,8 @@ def _changed_rows(shifts: Floats, actions: Ints, moved: Draws) -> Ints:
 
 def sweep_cost(law: Gibbs) -> float:
     """About how many nanoseconds one sweep of one step function takes."""
-    return (law.max_shifts + 1) * (300 + 15 * law.n_actions + (2 if law.prior.is_plain else 30) * law.max_shifts)
+    prior = law.prior
+    return (prior.max_shifts + 1) * (300 + 15 * prior.n_actions + (2 if prior.is_plain else 30) * prior.max_shifts)
 
 
 @overload
@@ -221,4 +233,5 @@ def check_fit(name: str, shifts: Floats, actions: Ints, law: Gibbs) -> None:
         )
     if actions.size and actions.max() >= law.n_actions:
         raise ValueError(f"{name} plays action {actions.max()}, but the law has actions 0..{law.n_actions - 1}")
-    law.prior.refuse_illegal(Draws.unchecked(shifts, actions, None), f"{name} holds")
+    if not law.prior.is_plain:
+        law.prior.refuse_illegal(Draws.unchecked(shifts, actions, None), f"{name} holds")

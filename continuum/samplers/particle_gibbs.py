@@ -8,6 +8,7 @@ from one round to the next, so in a game one sweep for each round is often enoug
 The method is that of Andrieu, Doucet and Holenstein (2010), with backward sampling.
 """
 
+import warnings
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -121,6 +122,12 @@ class ParticleGibbs:
         except CollapseError:
             if law.prior.is_plain:
                 raise
+            warnings.warn(
+                f"every run of {self.proposal!r} with {self.n_particles} particles died, so the chains start from "
+                "legal step functions that ignore the loss, and may not leave them. Use more particles, or Tempered()",
+                DegeneracyWarning,
+                stacklevel=2,
+            )
             starts = legal_starts(law, size, random)
         return self.move(starts, law, self.burn_in, random)
 

@@ -16,7 +16,7 @@ class Population:
         shifts: ``(K, m)``, the shifts of each surviving particle's whole step function.
         actions: ``(K, m + 1)``, its actions.
         weights: ``(K,)``, adding up to 1. A dead particle has weight 0, and repeats another's step function.
-        log_normalizer: The run's estimate of log W. Its exponential is unbiased for W.
+        log_normalizer: The run's estimate of log W. With the dead runs as zeros, such estimates of W are unbiased.
         ancestors: ``(m, K)``. Particle i of segment j + 1 continues particle ``ancestors[j, i]`` of segment j.
         segment_ends: ``(m + 1, K)``, every generation's ends as they were proposed, with the lines that died out.
         segment_actions: ``(m + 1, K)``, their actions.

@@ -23,9 +23,7 @@ from continuum.samplers._lag import check_is_due, warn_if_behind
 from continuum.samplers._weights import (
     Ladder,
     Particles,
-    Schedule,
     checked_ladder,
-    climbing,
     equal_log_weights,
     halved_power,
 )
@@ -76,7 +74,8 @@ class _Plan(NamedTuple):
 
 
 def _packed(population: _Population, pilot: _Population | None = None) -> State:
-    return vars(population) | {_PILOT + name: value for name, value in (vars(pilot) if pilot else {}).items()}
+    state = vars(population)
+    return state | {_PILOT + name: value for name, value in vars(pilot).items()} if pilot else state
 
 
 def _unpacked(state: State) -> list[_Population]:
@@ -301,9 +300,8 @@ class ResampleMove:
                 raise ValueError(f"eta={law.eta!r} times the loss is more than float64 holds; scale one of them down")
             return rise
 
-        schedule: Schedule = climbing(ladder) if ladder else _halving
         shares = []
-        for share in population.anneal(costs, schedule, len(ladder or ()) or self.max_stages):
+        for share in population.anneal(costs, ladder, _halving, self.max_stages):
             shares.append(share)
             if share < 1:
                 self._resample_if_uneven(population, rng)

@@ -88,7 +88,7 @@ class SMC:
     resampling: str = "systematic"
     ess_threshold: float = 0.5
     qmc: bool = False
-    intensity: float = 2.0
+    intensity: float = field(default=2.0, kw_only=True)  # so that a subclass's own fields come first
     exact: ClassVar[bool] = False
     unbiased: ClassVar[bool] = True
     takes_functions: ClassVar[bool] = True
@@ -213,12 +213,10 @@ class SMC:
             return None
         if law is None or (law.prior.is_plain and law.has_table):
             rho = weight_bound(n_actions, max_shifts)
+        elif "law" in parameters(self.proposal, "weight_bound"):
+            rho = weight_bound(n_actions, max_shifts, law=law)
         else:
-            rho = (
-                weight_bound(n_actions, max_shifts, law=law)
-                if "law" in parameters(self.proposal, "weight_bound")
-                else None
-            )
+            return None
         if rho is None or rho == math.inf:
             return None
         rho = checks.real("the proposal's weight_bound", rho, 1)

@@ -24,7 +24,6 @@ from continuum.samplers._weights import (
     Particles,
     bisected_power,
     checked_ladder,
-    climbing,
     equal_log_weights,
     systematic,
 )
@@ -191,6 +190,7 @@ class Tempered:
     def _run(self, law: Gibbs, stream: Seeds, ladder: Sequence[float] | None) -> _Run:
         particles, dead_runs = self._start(law, stream)
         land, anneals_penalty = law.landscape, law.prior.has_whole_penalty and self.move is None
+        mass = float(land.mass[-1])
 
         def costs() -> Floats:
             energies = _paths.energies(land, particles.shifts, particles.actions)
@@ -199,14 +199,12 @@ class Tempered:
             return energies
 
         def adapt(weights: Floats, current: Floats, power: float) -> float:
-            widest = np.ptp(current) if anneals_penalty else land.mass[-1]
-            least_step = 1e-9 / max(float(widest), 1e-9)  # it changes no weight noticeably
+            widest = float(np.ptp(current)) if anneals_penalty else mass
+            least_step = 1e-9 / max(widest, 1e-9)  # it changes no weight noticeably
             return bisected_power(weights, current, power, self.ess_target, least_step)
 
         mover, powers, least_ess = Mover(law, stream, self.move), [], particles.ess
-        for power in particles.anneal(
-            costs, climbing(ladder) if ladder else adapt, len(ladder or ()) or self.max_stages
-        ):
+        for power in particles.anneal(costs, ladder, adapt, self.max_stages):
             powers.append(power)
             least_ess = min(least_ess, particles.ess)
             particles.resample(_paths.next_uniform(stream))

@@ -8,6 +8,8 @@ Heng, Bishop, Deligiannidis and Doucet (2020), with products of small histograms
 Every name that this file takes from ``continuum`` is in its ``__all__``, so you can copy it as a start for your own.
 """
 
+import copy
+import inspect
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -72,10 +74,11 @@ def _fit(n_actions: int, start: Array, progress: Progress, actions: Array, log_v
 class _Learnt:
     """``base``, with its choice of action twisted. Its look-ahead is then the mean twist of that choice."""
 
-    batchable = True
-
     def __init__(self, base: Any, twists: dict[int, _Twist]) -> None:
         self.base, self.twists = base, twists
+        stated = vars(type(base))  # what a subclass has merely inherited may be about other code
+        self.batchable = stated.get("batchable", False)
+        self.log_density = self._log_density if "log_density" in stated else None
 
     def weights(self, segment: int, start: Array, progress: Progress) -> Array | None:
         return self.twists[segment].weights(start, progress) if segment in self.twists else None
@@ -89,7 +92,7 @@ class _Learnt:
     def from_uniforms(self, law: Gibbs, segment: int, start: Array, u: Array, progress: Progress) -> Any:
         return self.base.from_uniforms(law, segment, start, u, **self._told(segment, start, progress))
 
-    def log_density(
+    def _log_density(
         self, law: Gibbs, segment: int, start: Array, actions: Array, end: Array, progress: Progress
     ) -> Any:
         return self.base.log_density(law, segment, start, actions, end, **self._told(segment, start, progress))
@@ -155,8 +158,14 @@ class Twisted:
     n_pilots: int = 2
 
     def __post_init__(self) -> None:
-        if isinstance(self.proposal, type) or not hasattr(self.proposal, "log_lookahead"):
-            raise ValueError(f"proposal must be an object such as Guided() or Prior(), got {self.proposal!r}")
+        try:
+            inspect.signature(self.proposal.propose).bind("law", "segment", "start", "rng", progress=None, allowed=None)
+            inspect.signature(self.proposal.log_lookahead).bind("law", "segment", "start", progress=None, allowed=None)
+        except (AttributeError, TypeError):
+            raise ValueError(
+                "proposal must be an object such as Guided() or Prior(), whose propose and log_lookahead take progress "
+                f"and allowed, got {self.proposal!r}"
+            ) from None
         for name in ("n_particles", "n_pilots"):
             value = getattr(self, name)
             if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
@@ -173,7 +182,10 @@ class Twisted:
         Returns:
             The trained proposal.
         """
-        learnt: Any = _Learnt(self.proposal, {})
+        base = copy.copy(self.proposal)  # it may keep its tables in itself
+        if hasattr(base, "prepare"):
+            base = base.prepare(law, rng) if SMC(base).learns else base.prepare(law)
+        learnt: Any = _Learnt(base, {})
         for _ in range(self.n_pilots):
             with warnings.catch_warnings(action="ignore", category=DegeneracyWarning):  # which training is to cure
                 run = SMC(learnt, self.n_particles, ess_threshold=1).population(law, rng)

@@ -17,6 +17,7 @@ from continuum import (
     Available,
     Budget,
     Coherence,
+    DegeneracyWarning,
     Draws,
     Escalation,
     Exact,
@@ -228,6 +229,50 @@ def test_a_proposal_with_no_density_moves_only_to_legal_steps(name):
             assert np.isfinite(law.log_weight(moved)).all()
 
 
+class Unaware(Guided):
+    """It draws without ``progress``, and vouches for methods that take it."""
+
+    batchable, log_density, weight_bound = True, Guided.log_density, Guided.weight_bound
+
+    def propose(self, law, segment, start, rng):
+        return super().propose(law, segment, start, rng)
+
+
+def test_claims_do_not_outlive_the_progress_that_they_rest_on():
+    law = case("table")[0]
+    assert fit(FilterMove(Unaware(), 3)(law, exact_draws("table", 1000), 0), "table") > LEVEL
+    assert SMC(Unaware(), 1000, ess_threshold=0).total_variation_bound(3, 2, law) is None
+    assert SMC(Unaware(), 1000, ess_threshold=0).total_variation_bound(3, 2) < 0.02
+
+
+@pytest.mark.parametrize("proposal, size", [(Guided(), 2000), (Prior(), 2000), (Plain(), 100)], ids=type)
+def test_the_filter_move_takes_unused_shifts_at_1(proposal, size):
+    start = exact_draws("compiled", size).simplified()
+    assert (start.shifts[:, 0] == 1).any()
+    moved = FilterMove(proposal, 2)(case("compiled")[0], start, 0)
+    assert (moved.shifts < 1).all() and fit(moved, "compiled") > LEVEL
+
+
+def test_the_filter_move_leaves_alone_what_its_proposal_drops():
+    class Late(Prior):
+        batchable, log_density = True, Prior.log_density
+
+        def log_lookahead(self, law, segment, start):
+            return np.where(start > 0.5, 0, -np.inf)
+
+    law = Gibbs(LOSS, 2, 1)
+    start = Exact().sample(law, 50, rng=0)
+    stayed, dropped = (FilterMove(Late())(law, start, 0).shifts == start.shifts).all(axis=1), start.shifts[:, 0] < 0.5
+    assert stayed[dropped].all() and not stayed[~dropped].all()
+
+
+def test_particle_gibbs_warns_when_its_filter_always_dies(monkeypatch):
+    monkeypatch.setattr(_filter, "_MOST_DEAD_RUNS", 20)
+    law = Gibbs(random_loss(0, 20, 3), 3, 3000, constraint=MinLength(0.45))
+    with pytest.warns(DegeneracyWarning, match="every run.*died"):
+        assert np.isfinite(law.log_weight(ParticleGibbs(burn_in=1).sample(law, rng=0))).all()
+
+
 def test_moves_refuse_an_illegal_start():
     law, start = case("compiled")[0], Draws([[0.1, 0.5]], [[0, 1, 0]])
     for function in move, FilterMove(), lambda law, draws: ParticleGibbs().move(draws, law):
@@ -304,6 +349,22 @@ def test_the_backward_samplers_of_particles_honour_a_table_and_refuse_the_rest()
     assert fit(model.backward_sample(history, 100), "compiled") > LEVEL
     with pytest.raises(ValueError, match="backward_sample"):
         history.backward_sampling_ON2(1)
+
+
+def test_online_smoothing_survives_dead_particles_and_an_illegal_kept_path_is_named():
+    import particles
+    from particles import collectors, mcmc
+
+    law, nodes, weights = case("table")
+    model = SMC(Prior()).feynman_kac(law, rng=0)
+    model.add_func = lambda t, xp, x: x["end"] * (t == 0)
+    np.random.seed(0)
+    smc = particles.SMC(fk=model, N=1500, collect=[collectors.Online_smooth_ON2()])
+    smc.run()
+    smoothed = getattr(smc.summaries, collectors.Online_smooth_ON2().summary_name)[-1]
+    assert smoothed == pytest.approx(np.average(nodes.shifts[:, 0], weights=weights), abs=0.04)
+    with pytest.raises(SamplingError, match="segment 1: it breaks the constraint"):
+        mcmc.CSMC(fk=model, N=4, xstar=[{"action": k, "end": e} for k, e in [(1, 0.1), (0, 0.5), (2, 1.0)]]).run()
 
 
 def hidden_loss(tasks):

@@ -1,5 +1,6 @@
 """The moves, and the two samplers that draw whole paths from the prior: Tempered and Rejection."""
 
+import functools
 import subprocess
 import sys
 
@@ -124,7 +125,8 @@ def test_samplers_use_a_move_that_is_plugged_in():
     rates = []
     Tempered(8, 1, move=lambda law, draws, rng: rates.append(law.eta) or draws, ladder=[0.5, 1]).sample(law, rng=0)
     assert rates == [3, 6]
-    assert Tempered(8, move=move).sample(law, rng=0).diagnostics["move_acceptance"] > 0.5
+    for built_in in move, functools.partial(move, n_sweeps=2):
+        assert Tempered(8, move=built_in).sample(law, rng=0).diagnostics["move_acceptance"] > 0.5
 
 
 @pytest.mark.parametrize(
@@ -134,6 +136,7 @@ def test_samplers_use_a_move_that_is_plugged_in():
         ({"move": lambda law, draws: draws}, "move must be a function"),
         ({"move": lambda law, draws, rng: None}, "the move <lambda> must return continuum.Draws"),
         ({"move": lambda law, draws, rng: draws[:1]}, r"shifts of shape \(4, 2\)"),
+        ({"move": lambda law, d, rng: Draws(d.shifts, d.actions, weights=[0.7, 0.1, 0.1, 0.1])}, "returned weights"),
         *(({"ladder": bad}, "ladder") for bad in ("auto", [], [0.5], [0.6, 0.5, 1], [-1, 1], [np.nan, 1])),
     ],
 )

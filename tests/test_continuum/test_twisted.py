@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 import pytest
+from sample_proposals import Restless
 from scipy import stats
 
 import continuum
@@ -45,6 +46,31 @@ def test_a_poor_fit_under_hard_constraints_biases_nothing():
 
 def test_its_densities_are_those_of_its_draws():
     assert check_proposal(Twisted(Prior(), 200, 1), law=Gibbs(LOSS, 2, 3, constraint=MinLength(0.1))).ok
+
+
+class Lopsided(Prior):
+    """It needs ``prepare``, and the density and the batching that it inherits are not its own."""
+
+    def prepare(self, law):
+        self.tilt = 0.2 ** np.arange(law.n_actions)
+        return self
+
+    def propose(self, law, segment, start, rng, progress=None, allowed=None):
+        tilt = np.tile(self.tilt, (len(start), 1))
+        return super().propose(law, segment, start, rng, progress, tilt if allowed is None else tilt * allowed)
+
+
+def test_it_prepares_its_base_and_claims_no_more_than_that_does():
+    law = Gibbs(LOSS, 2, 3)
+    for base, vouched in (Lopsided(), False), (Prior(), True):
+        extender = SMC(Twisted(base, 64, 1)).feynman_kac(law, rng=0).extender
+        assert extender.knows_density == extender.proposal.batchable == vouched
+
+
+@pytest.mark.parametrize("base", [Guided, Restless(), Twisted(), None], ids=type)
+def test_a_base_that_cannot_be_steered_is_refused(base):
+    with pytest.raises(ValueError, match="take progress and allowed"):
+        Twisted(base)
 
 
 def test_it_is_written_with_public_names_alone():
