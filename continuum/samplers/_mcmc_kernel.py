@@ -6,7 +6,7 @@ can be added by a second Metropolis test, on the ratio of its weights (delayed a
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -201,22 +201,11 @@ def _copy(source: _Path, target: _Path) -> None:
         target.actions[j] = source.actions[j]
 
 
-class Scratch(NamedTuple):
-    weights: Floats  # (N,)
-    pieces: Ints  # (m,)
-    before: _Path  # the step function as it was before an update
-
-
-def _blank_path(m: int) -> _Path:
-    return _Path(np.empty(m), np.empty(m + 1, np.int64), np.empty(m, np.int64))
-
-
-_UNUSED = _blank_path(0)
-
-
-def blank_scratch(prior: StepPrior) -> Scratch:
-    before = _UNUSED if prior.is_plain else _blank_path(prior.max_shifts)
-    return Scratch(np.empty(prior.n_actions), np.empty(prior.max_shifts, np.int64), before)
+def blank_scratch(prior: StepPrior) -> tuple[Floats, Ints, _Path | None]:
+    """The last arguments of :func:`sweep_rows`. Only a constraint needs room to undo an update."""
+    m = prior.max_shifts
+    before = None if prior.is_plain else _Path(np.empty(m), np.empty(m + 1, np.int64), np.empty(m, np.int64))
+    return np.empty(prior.n_actions), np.empty(m, np.int64), before
 
 
 @helper
@@ -242,9 +231,9 @@ def _constrained_sweep(
     random_scan: int,
     state: np.uint64,
     path: _Path,
-    scratch: Scratch,
+    weights: Floats,
+    before: _Path,
 ) -> tuple[np.uint64, int]:
-    weights, _, before = scratch
     accepted, m = 0, len(path.shifts)
     n_updates = KINDS * (m + 1)
     log_weight = rules_log_weight(rules, path.shifts, path.actions)
@@ -285,15 +274,16 @@ def sweep_rows(
     random_scan: int,
     first: int,
     stop: int,
-    scratch: Scratch,
     trace: Floats,
+    weights: Floats,
+    pieces: Ints,
+    before: Any,
 ) -> int:
     """Each row gets ``n_sweeps`` sweeps in turn: make those numbered ``first`` to ``stop - 1``.
 
     A sweep makes every update in order. With ``rules`` it may make ``random_scan`` random ones, and is then reversible.
     Unless ``trace`` is empty, write the energy after each sweep there. Return the slides and relocations accepted.
     """
-    weights, pieces, _ = scratch
     state = stream[0]
     m = len(pieces)
     finest = 1 / (power * steepest)  # over a shorter slide, no weight changes by more than a factor of e
@@ -308,7 +298,7 @@ def sweep_rows(
         if rules is None:
             state, count = _plain_sweep(land, power, finest, state, path, weights)
         else:
-            state, count = _constrained_sweep(land, rules, power, finest, random_scan, state, path, scratch)
+            state, count = _constrained_sweep(land, rules, power, finest, random_scan, state, path, weights, before)
         accepted += count
         if len(trace) > 0:
             trace[number] = _paths.energy(land, path.shifts, path.actions)

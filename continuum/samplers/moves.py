@@ -145,7 +145,7 @@ class Mover:
         fixed = self._land, self._rules, power, self._steepest, self._stream, shifts, actions, n_sweeps, random_scan
         for first in range(0, total, self._sweeps_per_call):
             checkpoint()
-            accepted += sweep_rows(*fixed, first, min(first + self._sweeps_per_call, total), self._scratch, trace)
+            accepted += sweep_rows(*fixed, first, min(first + self._sweeps_per_call, total), trace, *self._scratch)
         return accepted
 
     def _keep(self, shifts: Floats, actions: Ints, proposed: Draws, rows: Any) -> None:

@@ -173,8 +173,9 @@ class Tempered:
 
     def _start(self, law: Gibbs, stream: Seeds) -> tuple[Particles, int]:
         """Particles for the power 0, and the runs that died before them."""
-        count = self.n_particles
-        particles = Particles(*allocate(law, count), equal_log_weights(count), count, law.offset)
+        count, m = self.n_particles, law.max_shifts
+        shifts, actions = np.empty((count, m)), np.empty((count, m + 1), np.int64)
+        particles = Particles(shifts, actions, equal_log_weights(count), count, law.offset)
         if law.prior.is_plain:
             _paths.fill_from_prior(stream, law.n_actions, particles.shifts, particles.actions)
             return particles, 0
