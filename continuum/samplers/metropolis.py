@@ -7,7 +7,7 @@ at a cold start, the chain first visits flatter copies of it, so that it does no
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -126,6 +126,7 @@ class Metropolis:
     """
 
     n_sweeps: int = 32
+    _: KW_ONLY  # so that a subclass's own fields come first
     move: MoveFunction | None = None
     exact: ClassVar[bool] = False
 

@@ -10,7 +10,7 @@ The method is that of Gilks and Berzuini (2001) and Chopin (2002).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -131,6 +131,7 @@ class ResampleMove:
     move_every: int = 4
     ess_threshold: float = 0.5
     max_stages: int = 1000
+    _: KW_ONLY  # so that a subclass's own fields come first
     move: MoveFunction | None = None
     ladder: Ladder = None
     exact: ClassVar[bool] = False
@@ -156,7 +157,12 @@ class ResampleMove:
     @property
     def _cold_start(self) -> Tempered:
         return Tempered(
-            self.n_particles, _STAGE_SWEEPS * self.n_sweeps, _STAGE_ESS, self.max_stages, self.move, self.ladder
+            self.n_particles,
+            _STAGE_SWEEPS * self.n_sweeps,
+            _STAGE_ESS,
+            self.max_stages,
+            move=self.move,
+            ladder=self.ladder,
         )
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:

@@ -10,7 +10,7 @@ loss, unless the move is your own.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -69,6 +69,7 @@ class Tempered:
     n_sweeps: int = 3
     ess_target: float = 0.7
     max_stages: int = 1000
+    _: KW_ONLY  # so that a subclass's own fields come first
     move: MoveFunction | None = None
     ladder: Ladder = None
     exact: ClassVar[bool] = False
