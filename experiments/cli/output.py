@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from experiments.results import Results
 
 
-def _checked_formats(given: list[str] | None) -> list[str] | None:
-    return picture_formats(given) if given else None  # now, and not after the work
+def _checked_formats(given: list[str] | None) -> list[str]:
+    """Check them now, and not after the work. Older versions of Typer cannot take None from a list's callback."""
+    return picture_formats(given) if given else []
 
 
 Formats = Annotated[

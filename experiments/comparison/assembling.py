@@ -24,8 +24,9 @@ DEFAULT_SAMPLERS = (
     "exact", "rejection", "discretized", "discretized(epsilon=0.005, rate=ideal)", "smc-prior", "smc-guided",
     "tempered", "resample-move",
 )  # fmt: skip
-#: For those, unless set otherwise. With a fixed ladder their estimates of W are unbiased, which gives an upper limit.
-DEFAULT_OPTIONS = {"tempered.particles": 64, "tempered.ladder": "pilot", "resample-move.ladder": "pilot"}
+#: For those, unless set otherwise. A fixed ladder makes the estimate of W unbiased, which gives an upper limit.
+#: ``ResampleMove`` has none, since its pilot would double its cost.
+DEFAULT_OPTIONS = {"tempered.particles": 64, "tempered.ladder": "pilot"}
 DEFAULT_ALSO = ("least-length",)
 _REGRETS = [
     "excess_regret",
@@ -36,7 +37,7 @@ _REGRETS = [
     "bound",
     "sharpest_bound",
 ]
-_OTHER_SHARE = 0.25  # on the laws of other problems, where a draw may cost much more
+_OTHER_SHARE = 0.15  # on the laws of other problems, where a draw may cost much more
 _PARTS = 4  # a plain sampler's game is cut into this many jobs
 
 
@@ -207,7 +208,7 @@ def compare(
             the self-tuned one for losses that were made from observations.
         replays: How many replays of the game judge a living sampler; by default a twentieth of ``draws``.
         constraint: A constraint, or a name such as ``"min-length=0.1"``, which joins the problem's own.
-        also: Other problems, or their names, on whose last laws the samplers are judged too, with a quarter of the
+        also: Other problems, or their names, on whose last laws the samplers are judged too, with 15% of the
             draws. By default none; but with the default ``losses``, ``least-length``, whose law has no table.
 
     Returns:
