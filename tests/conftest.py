@@ -1,3 +1,7 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its waiting threads spin, and starve the other workers
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(

@@ -33,7 +33,7 @@ HARD = [
     Budget(1.5),
     SegmentPenalty(by_run),
     Penalty(as_a_whole),
-    Budget(0.3, [1, 0, 0.5]) & Budget(0.55, [0, 1, 0.1]),
+    Budget(0.45, [1, 0, 0.5]) & Budget(0.55, [0, 1, 0.1]),
     MinLength(0.1) & Budget(2.1) & AVAILABLE & WEIGHTS & SegmentPenalty(by_run) & Penalty(as_a_whole),
 ]
 

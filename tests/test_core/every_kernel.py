@@ -34,8 +34,17 @@ for eta in (0, 30):
     found[f"law at {eta}"] = [law.log_normalizer, law.expected_loss(loss), *law.marginals([0, 0.5]).ravel()]
     draws = continuum.Exact().sample(law, 4, 0)
     found[f"draws at {eta}"] = [*law.log_prob(draws), *law.uniforms(draws).ravel()]
+available = continuum.Available([0, 0.4, 1], [[1, 1, 0], [1, 1, 1]])
+joined = continuum.Gibbs(loss, 2, 5, constraint=continuum.Coherence(1) & available)
+found["table"] = [
+    joined.log_normalizer,
+    joined.expected_loss(loss),
+    continuum.Discretized(0.2).own_law(joined).expected_loss(loss),
+]
+hard = joined.replace(constraint=joined.constraint & continuum.MinLength(0.1))
+found["no table"] = [*loss.of(continuum.Exact().sample(hard, 2, 0)), continuum.best(loss, 2, hard.constraint)[1]]
 for name in catalogue.SAMPLERS:
-    sampler = catalogue.sampler(name, 25, {"particles": 4, "sweeps": 1})
+    sampler = catalogue.sampler(name, 25, {"particles": 4, "sweeps": 1, "pilot_particles": 4})
     found[name] = loss.of(sampler.sample(law, 2, np.random.default_rng(0))).tolist()
     f = continuum.Hedge(3, 2, eta=1, sampler=sampler, rng=0)
     for _ in range(2):

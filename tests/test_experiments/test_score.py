@@ -38,6 +38,7 @@ class Frozen:
         return continuum.Exact().sample(law, size, rng)
 """
 TIMES = ["seconds_per_draw", "seconds_first_draw", "seconds_per_draw_stderr", "seconds_first_draw_stderr"]
+TIMES += ["caveats"]  # one of which says that a time is withheld
 
 
 @pytest.fixture(autouse=True)
