@@ -180,7 +180,7 @@ class Forecaster(store.Saved, ABC):
         if available is None:
             return float(self.space.loss_unchecked(vector, self._read(losses)))
         table, _, mask = self._read_available(losses, available)
-        if mask is not None and self.space.loss_unchecked(vector, 1.0 - mask):
+        if mask is not None and self.space.loss_unchecked(vector, (~mask).astype(np.float64)):
             raise ValueError(f"x={vector.tolist()} plays an action that is not available; draw it by act(available)")
         return float(self.space.loss_unchecked(vector, table))
 

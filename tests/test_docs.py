@@ -62,6 +62,7 @@ def test_the_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatc
     for _, title, code in blocks:
         if title:
             Path(title).write_text(code, encoding="utf-8")
+            monkeypatch.delitem(sys.modules, Path(title).stem, raising=False)  # another test's file of that name
     for language, title, code in blocks:
         if language == "python" and not title:
             capsys.readouterr()

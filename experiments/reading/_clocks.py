@@ -178,7 +178,7 @@ def _with_offsets(stamps: Stamps, in_one_zone: bool, context: Context, where: Wh
                 (forward if step > 0 else back).append(wall[i])
             continue
         starts_the_file = order[pair].max() == n_rows
-        place = where(order[pair].min() if starts_the_file else order[i])
+        place = where(int(order[pair].min() if starts_the_file else order[i]))
         if starts_the_file or abs(step) > HOUR or wall[i] - previous_change < 14 * DAY:
             other = "the earlier rows" if starts_the_file else "the time before it"
             raise TableError(

@@ -106,7 +106,7 @@ def _keep_time_columns(rows: Rows, context: Context) -> None:
 def _log_rows(series: Series, forecasts: Floats, places: _periods.Places, weights: Floats) -> tuple[LogRows, Floats]:
     """In order of time, with the key of each row's round."""
     order = np.lexsort((places.time, places.again, places.within, places.beginning))
-    columns = places.time / 1000, places.within / 1000, series.observed, forecasts, weights
+    columns: tuple[Any, ...] = places.time / 1000, places.within / 1000, series.observed, forecasts, weights
     return LogRows(*(column[order] for column in columns)), places.beginning[order] / 1000
 
 

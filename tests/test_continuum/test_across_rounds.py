@@ -131,7 +131,7 @@ def test_the_estimate_of_w_falls_short_when_a_late_change_is_missed():
 
 
 @pytest.mark.filterwarnings("error::continuum.DegeneracyWarning")
-@pytest.mark.parametrize("sampler", [ResampleMove(16, move=FilterMove()), Metropolis(1, FilterMove())])
+@pytest.mark.parametrize("sampler", [ResampleMove(16, move=FilterMove()), Metropolis(1, move=FilterMove())])
 def test_the_filter_move_follows_a_late_change(sampler):
     law = experiments.problem("late-change").law()
     losses = [25 * loss for loss in experiments.problem("late-change", rounds=40).losses]

@@ -120,8 +120,8 @@ def independence_move(law, draws, rng):
 
 def test_samplers_use_a_move_that_is_plugged_in():
     law = Gibbs(LOSS, 2, 6)
-    assert quadrature.fit(Metropolis(20, independence_move).sample(law, 3000, rng=0), law) > LEVEL
-    assert quadrature.fit(Metropolis(20, lambda law, draws, rng: draws).sample(law, 3000, rng=0), law) < LEVEL
+    assert quadrature.fit(Metropolis(20, move=independence_move).sample(law, 3000, rng=0), law) > LEVEL
+    assert quadrature.fit(Metropolis(20, move=lambda law, draws, rng: draws).sample(law, 3000, rng=0), law) < LEVEL
     rates = []
     Tempered(8, 1, move=lambda law, draws, rng: rates.append(law.eta) or draws, ladder=[0.5, 1]).sample(law, rng=0)
     assert rates == [3, 6]

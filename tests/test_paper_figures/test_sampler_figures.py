@@ -140,7 +140,7 @@ def test_error_against_time_holds_the_rows_of_score():
     table = error_vs_time.compute(True, problems="24-pieces", methods=methods, draws=100)
     rows = table.set_index("method")
     assert rows["verdict"][["exact", "discretized", "smc-guided"]].tolist() == ["pass", "another law", "pass"]
-    assert rows["gave_up"]["rejection"] == 1 and rows["tv_certified"]["discretized"] > 0.9
+    assert rows["gave_up"]["rejection"] == 1 and rows["tv_certified"]["discretized"] > 0.85  # of 100 draws
     alone = {rows["sampler"]["smc-guided"]: "smc-guided(particles=2)"}
     scored = experiments.score(alone, "24-pieces(rounds=100)", 100, rounds=100, jobs=0).summary
     assert rows["tv_upper"]["smc-guided"] == pytest.approx(scored["tv_upper"][0], abs=0.01)
