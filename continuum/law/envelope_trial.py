@@ -30,9 +30,8 @@ def _weight(table: Table, c: int, j: int, k: int) -> tuple[float, float]:
     """H at edge c, from the last edge at which it is kept."""
     kept = c >> table.skip_bits
     mant, expo = unpack(table.weight[kept, j, k])
-    if table.skip_bits:
-        for edge in range((kept << table.skip_bits) + 1, c + 1):
-            mant, expo = _with_inflow(table, edge, j, k, mant, expo)
+    for edge in range((kept << table.skip_bits) + 1, c + 1):
+        mant, expo = _with_inflow(table, edge, j, k, mant, expo)
     return mant, expo
 
 
@@ -48,14 +47,25 @@ def last_below(weight: Floats, j: int, k: int, target: float, first: int, stop: 
 
 
 @helper
+def _decayed(table: Table, c: int, k: int, weight: tuple[float, float], scale: float) -> float:
+    """F from H, over ``2**scale``."""
+    return weight[0] * table.decay_mant[c, k] * wide.power(weight[1] + table.decay_expo[c, k] - scale)
+
+
+@helper
 def action_at_edge(table: Table, c: int, j: int, u: float) -> int:
     """The action at edge c of a path with j shifts so far, drawn in proportion to F by the uniform ``u``."""
     total_mant, total_expo = unpack(table.total[c, j])
     left = u * total_mant
     chosen = 0
+    if table.skip_bits:  # a loop of its own, so that the usual one stays quick
+        for k in range(table.weight.shape[2]):
+            weight = _decayed(table, c, k, _weight(table, c, j, k), total_expo)
+            chosen = k if left >= 0.0 and weight > 0.0 else chosen
+            left -= weight
+        return chosen
     for k in range(table.weight.shape[2]):
-        mant, expo = _weight(table, c, j, k)
-        weight = mant * table.decay_mant[c, k] * wide.power(expo + table.decay_expo[c, k] - total_expo)
+        weight = _decayed(table, c, k, unpack(table.weight[c, j, k]), total_expo)
         chosen = k if left >= 0.0 and weight > 0.0 else chosen
         left -= weight
     return chosen
@@ -67,6 +77,8 @@ def _cell_of_last_shift(table: Table, c: int, j: int, k: int, u: float) -> int:
     mant, expo = _weight(table, c, j, k)
     target = pack(u * mant, expo)
     kept = last_below(table.weight, j, k, target, 0, ((c - 1) >> table.skip_bits) + 1)
+    if not table.skip_bits:
+        return kept
     cell = kept << table.skip_bits
     mant, expo = unpack(table.weight[kept, j, k])
     while cell + 1 < min(c, (kept + 1) << table.skip_bits):
