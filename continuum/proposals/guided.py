@@ -56,15 +56,19 @@ def _action_weights(
 def _try_table(law: Gibbs, table: Table, rng: np.random.Generator) -> _Trial:
     """Draw a few whole step functions from the table, and see how uneven their weights are."""
     edges = np.zeros((law.max_shifts + 2, _TRIAL_PATHS))
+    actions = np.empty((law.max_shifts + 1, _TRIAL_PATHS), dtype=np.int64)
     log_weights, previous = np.zeros(_TRIAL_PATHS), None
     for segment in range(law.max_shifts + 1):
         start = edges[segment]
         weights = _action_weights(law, start, previous)
         drawn = guided_table.consult(law, table, segment, start, rng.random((_TRIAL_PATHS, 2)), weights)
-        log_weights -= law.segment_energies(drawn.actions, start, drawn.end) + drawn.log_density
+        log_weights -= drawn.log_density
         if weights is not None:
             log_weights += np.log(np.maximum(weights[np.arange(_TRIAL_PATHS), drawn.actions], 1e-300))
-        edges[segment + 1], previous = drawn.end, drawn.actions
+        edges[segment + 1], actions[segment], previous = drawn.end, drawn.actions, drawn.actions
+    log_weights -= (
+        law.segment_energies(actions.ravel(), edges[:-1].ravel(), edges[1:].ravel()).reshape(actions.shape).sum(axis=0)
+    )
     usable = np.isfinite(log_weights)  # a path has no density if rounding has put a shift at 1
     if not usable.any():
         return _Trial(edges[1:-1], math.inf)

@@ -18,6 +18,7 @@ from continuum.measurement import reference_for
 from continuum.measurement.reference import Reference
 from experiments.benchmarks.timing import Row
 from experiments.problems import problem
+from finite.core.streams import own_generator
 from finite.core.warned import collected_warnings
 
 ACCURACY = 0.15  # in total variation
@@ -50,6 +51,7 @@ def seconds_of_draw(
 ) -> continuum.Estimate:
     """The mean over as many single draws as fit in ``budget`` seconds. Without ``new_law``, tables are built once."""
     times: list[float] = []
+    rng = own_generator(rng)  # how many draws fit depends on the clock, and the caller's stream must not
     with finite.threads(1), collected_warnings():
         sampler.sample(law, 1, rng)  # which compiles
         while len(times) < _FEWEST_TIMED or (len(times) < _MOST_TIMED and sum(times) < budget):
