@@ -154,7 +154,8 @@ def _rows_of(
     name: str, law: continuum.Gibbs, runs: int, has_target: bool = False, most_seconds: float = 0.06
 ) -> Iterator[Row]:
     rng = np.random.default_rng(0)
-    exact = reference(law, rng, runs, budget=40 if has_target else 5)
+    effort = runs if law.prior.min_length else 10 * runs  # elsewhere the error of ln W counts against each sampler
+    exact = reference(law, rng, effort, budget=40 if has_target else 5)
     for kind, build in _SAMPLERS.items():
         found = cheapest_within(law, build, _COUNTS, ACCURACY, exact, runs, rng, most_seconds)
         row = Row(f"{name}: {kind}", "an exact draw", theirs=exact.seconds.value)
