@@ -52,7 +52,7 @@ def from_bits(bits: int) -> np.float64:
 def load_lanes(row: Any, first: int, width: int) -> Any:
     if first + width > len(row):
         raise IndexError(f"lanes {first} to {first + width - 1} lie outside a row of {len(row)}")
-    return row[first : first + width].copy()
+    return row[int(first) : int(first) + width].copy()  # NumPy 1 adds an unsigned and a signed number as floats
 
 
 def store_lanes(row: Any, first: int, lanes: Any) -> None:
