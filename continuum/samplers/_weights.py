@@ -104,9 +104,9 @@ def normalise(log_weights: Floats, top: float, weights: Floats) -> tuple[float, 
     """Make weights add up to 1, given the largest log, and write them out. Return the log of their sum, and the ESS."""
     total = squares = 0.0
     for i in range(len(weights)):
-        weight = wide.plain_exp(log_weights[i] - top) if log_weights[i] - top > -NEGLIGIBLE else 0.0
-        weights[i] = weight
-        total, squares = wide.accumulate(total, weight), wide.accumulate(squares, weight * weight)
+        weights[i] = wide.plain_exp(log_weights[i] - top) if log_weights[i] - top > -NEGLIGIBLE else 0.0
+    for i in range(len(weights)):  # apart, or the order of the sums would depend on where the arrays lie in memory
+        total, squares = wide.accumulate(total, weights[i]), wide.accumulate(squares, weights[i] * weights[i])
     log_total = top + math.log(total)
     for i in range(len(weights)):
         log_weights[i] -= log_total
