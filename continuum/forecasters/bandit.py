@@ -11,7 +11,6 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 import finite
-from continuum.forecasters.bounds import may_drop_runs
 from continuum.forecasters.on_grid import OnGrid
 from continuum.model.constraints import Available
 from continuum.model.step import StepFunction
@@ -79,7 +78,7 @@ class Bandit(OnGrid):
         build = partial(finite.Bandit, horizon=horizon, eta=eta, gamma=gamma, rng=rng)
         super().__init__(n_actions, max_shifts, epsilon, build, constraint, action_values)
         prior = self._prior_law.prior
-        if prior.available is not None or not may_drop_runs(prior):
+        if prior.available is not None or not prior.may_drop_runs:
             self.why_no_bound = f"under {constraint!r}, moving the best step function to the grid may make it illegal"
 
     @property

@@ -56,7 +56,7 @@ def constraint_price(prior: StepPrior) -> float:
         if costs.max() > total:
             cheap = costs[costs < total]
             rooms.append(float(np.min((total - cheap) / (costs.max() - cheap), initial=1.0)))
-            if np.isclose(costs, total, rtol=_NO_ROOM, atol=_NO_ROOM).sum() > 1 and not may_drop_runs(prior):
+            if np.isclose(costs, total, rtol=_NO_ROOM, atol=_NO_ROOM).sum() > 1 and not prior.may_drop_runs:
                 return math.inf  # between two such actions, rounding lets the best pass through a dearer one
     if prior.available is not None and not prior.available.allowed.all():
         rooms.append(_room_of_availability(prior))
@@ -65,14 +65,6 @@ def constraint_price(prior: StepPrior) -> float:
     weights = np.ones(1) if prior.transitions is None else prior.transitions
     price_of_change = -math.log(weights[weights > 0].min()) + sum(math.log(changes / room) for room in rooms)
     return changes * price_of_change
-
-
-def may_drop_runs(prior: StepPrior) -> bool:
-    """Whether every change that can be made by way of a third action can also be made at once."""
-    if prior.transitions is None:
-        return True
-    may_follow = (prior.transitions > 0).astype(float)
-    return bool(may_follow[may_follow @ may_follow > 0].all())
 
 
 def _room_of_availability(prior: StepPrior) -> float:

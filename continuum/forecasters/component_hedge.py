@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 import finite
 from continuum.forecasters import availability
 from continuum.forecasters.base import Accumulating
-from continuum.forecasters.bounds import may_drop_runs
 from continuum.law.grid import allowed_throughout, finite_space
 from continuum.model.constraints import Available
 from continuum.model.loss import Loss, PiecewiseConstant
@@ -43,7 +42,7 @@ class _Pieces:
         """``(M + 1,)``. Where a change may need several shifts, slivers beside each break make room for them."""
         prior, m = self.prior, self.prior.max_shifts
         breaks = self.breaks if prior.available is None else np.union1d(self.breaks, prior.available.breaks)
-        if may_drop_runs(prior):
+        if prior.may_drop_runs:
             return breaks
         return np.union1d(breaks, (breaks[1:-1, None] + _SLIVER * np.arange(1 - m, m)).clip(0, 1))
 

@@ -275,11 +275,10 @@ class Gibbs:
     @property
     def tilts(self) -> Floats:
         """``(B,)``: the price of each budget in :attr:`relaxed`, for a unit of cost."""
-        excess = self._prior.budget_costs - self._prior.budget_totals[:, None]
-        return self.cached((Gibbs, "tilts"), lambda: budget_prices(self._tilted, excess))
+        return self.cached((Gibbs, "tilts"), lambda: budget_prices(self._tilted, self._prior.budget_excess))
 
     def _charge(self, tilts: Floats) -> PiecewiseConstant:
-        return PiecewiseConstant([0, 1], [tilts @ (self._prior.budget_costs - self._prior.budget_totals[:, None])])
+        return PiecewiseConstant([0, 1], [tilts @ self._prior.budget_excess])
 
     def _tilted(self, tilts: Floats) -> "Gibbs":
         law = Gibbs.__new__(Gibbs)

@@ -173,6 +173,19 @@ class StepPrior:
         """``(len(points), N)``: which actions are available at each task."""
         return self.available.at(points) if self.available else np.ones((len(points), self.n_actions), dtype=np.bool_)
 
+    @property
+    def budget_excess(self) -> Floats:
+        """``(B, N)``: each action's cost less its budget's total."""
+        return self.budget_costs - self.budget_totals[:, None]
+
+    @property
+    def may_drop_runs(self) -> bool:
+        """Whether every change that can be made by way of a third action can also be made at once."""
+        if self.transitions is None:
+            return True
+        may_follow = (self.transitions > 0).astype(float)
+        return bool(may_follow[may_follow @ may_follow > 0].all())
+
     @cached_property
     def with_table(self) -> "StepPrior":
         """This prior under only those parts of its constraint that fit a table."""
@@ -182,8 +195,7 @@ class StepPrior:
     def rules(self) -> Rules:
         """The built-in constraints, for kernels."""
         available = self.available or Available([0, 1], np.ones((1, self.n_actions)))
-        excess = self.budget_costs - self.budget_totals[:, None]
-        return build_rules(self.transitions, available.breaks, available.allowed, self.min_length, excess)
+        return build_rules(self.transitions, available.breaks, available.allowed, self.min_length, self.budget_excess)
 
     # Whether anything is legal
 

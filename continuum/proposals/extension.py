@@ -68,7 +68,7 @@ def _fingerprint(law: Gibbs) -> int:
 
 def budget_units(prior: StepPrior) -> Floats:
     """``(B,)``: a particle's row of progress counts each budget's cost less its total, in these units."""
-    return np.abs(prior.budget_costs - prior.budget_totals[:, None]).max(axis=1)
+    return np.abs(prior.budget_excess).max(axis=1)
 
 
 def scaled_penalty(log_weights: Floats, power: float) -> Floats:

@@ -91,8 +91,7 @@ class Discretized:
         on_grid = grid(self.epsilon, n_actions, max_shifts)
         rounding = on_grid.rounding(rounds)
         if law is not None and not law.prior.is_plain:
-            may_change = (law.prior.change_weights > 0).astype(float)
-            keeps_runs = ((may_change @ may_change > 0) > may_change).any()
+            keeps_runs = not law.prior.may_drop_runs
             if law.prior.available or not law.has_table or (keeps_runs and on_grid.space.n_tasks <= max_shifts):
                 return None
             rounding *= 1 + 2 * max_shifts * int(keeps_runs)

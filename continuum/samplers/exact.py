@@ -170,7 +170,7 @@ def draw_from(
 def _candidates(law: Gibbs, envelope: Envelope, count: int, limit: int, rng: np.random.Generator) -> _Batch:
     """``count`` streams, each stopped at its first draw that the built-in constraints accept, or after ``limit``."""
     prior = law.prior
-    charge = law.tilts @ (prior.budget_costs - prior.budget_totals[:, None])
+    charge = law.tilts @ prior.budget_excess
     rest = _Remainder(prior.rules._replace(log_transitions=np.empty((0, 0))), charge)
     batch = _new_batch(seeds(rng, count), *allocate(law, count))
 
