@@ -1,6 +1,7 @@
 """Where the modules and names of earlier releases are now. ``finite.core.moved`` explains the entries."""
 
 MOVED = {
+    "experiments.benchmarks.rivals": "experiments.benchmarks.peer_solvers",
     "experiments.opponents": "experiments.problems.opponents",
     "experiments.reports:benchmark": "experiments.cli.benchmark_report:report",
     "experiments.reports:comparison": "experiments.cli.compare_report:report",

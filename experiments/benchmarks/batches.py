@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import continuum
-from experiments.benchmarks.timing import Row, seconds
+from experiments.benchmarks.timing import Row, ratio_row, seconds
 from experiments.problems.standard import standard_law
 
 _RUNS = 300
@@ -27,13 +27,6 @@ def rows() -> Iterator[Row]:
     sampler = continuum.SMC(proposal, _PARTICLES)
     errors = np.asarray(sampler.sample(law, _RUNS, rng).log_normalizers) - law.log_normalizer
     ours, floor = seconds(lambda: sampler.sample(law, _RUNS, rng), lambda: _proposals_alone(proposal, law, rng))
-    yield Row(
-        work=f"{_RUNS} runs of SMC(Guided(), {_PARTICLES})",
-        beside="their proposals and look-aheads alone",
-        ours=ours,
-        theirs=floor,
-        ratio=ours / floor,
-        target=f"≤ {_TARGET}×",
-        met=ours / floor <= _TARGET,
-        answer=f"mean Ŵ/W = {np.exp(errors).mean():.3f}",
-    )
+    work, beside = f"{_RUNS} runs of SMC(Guided(), {_PARTICLES})", "their proposals and look-aheads alone"
+    answer = f"mean Ŵ/W = {np.exp(errors).mean():.3f}"
+    yield ratio_row(work, beside, ours, floor, _TARGET, target=f"≤ {_TARGET}×", answer=answer)

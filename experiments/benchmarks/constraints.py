@@ -94,7 +94,7 @@ def reference(law: continuum.Gibbs, rng: np.random.Generator, runs: int = _RUNS,
 
 
 def _independent_draws(sampler: Any, law: continuum.Gibbs, size: int, rng: np.random.Generator) -> continuum.Draws:
-    """A sampler that learns from a pilot run does so afresh for each draw, as it does on the clock."""
+    """A sampler that learns from a pilot run repeats it for each draw, as it does on the clock."""
     with collected_warnings():
         if not getattr(sampler, "learns", False):
             return sampler.sample(law, size, rng)
@@ -176,7 +176,5 @@ def rows() -> Iterator[Row]:
     yield from _rows_of("least-length, m=32", least_length_law(32), _RUNS, has_target=True)
     for name in ("tight-budget", "segment-cost"):
         yield from _rows_of(name, problem(name).law(), _FEWER_RUNS)
-    long_runs = problem(
-        "least-length", max_shifts=4, length=0.3, eta=30
-    ).law()  # the table's best plans are all illegal
+    long_runs = problem("least-length", max_shifts=4, length=0.3, eta=30).law()  # the table's best plans are illegal
     yield from _rows_of("least-length, m=4, runs of 0.3", long_runs, _FEWER_RUNS, most_seconds=0.2)

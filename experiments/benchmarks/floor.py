@@ -14,7 +14,7 @@ import numpy as np
 
 import finite
 from experiments.benchmarks import bare
-from experiments.benchmarks.timing import Row, seconds
+from experiments.benchmarks.timing import Row, ratio_row, seconds
 from finite.core.jit import Floats
 
 _N_TASKS = 1000
@@ -38,10 +38,8 @@ def _beside_floor(
         lambda: bare_pass(losses),
         turns=_TURNS,
     )
-    ratio = ours / theirs
-    yield Row(work, "bare scaled pass", ours, theirs, ratio, f"at most {target:g}×", ratio <= target, "same")
-    wide_work = f"The same, eta·loss to {_WIDE_ETA:.0f}"
-    yield Row(wide_work, f"that pass, to {_ETA:.0f}", ours_wide, theirs, ours_wide / theirs)
+    yield ratio_row(work, "bare scaled pass", ours, theirs, target, answer="same")
+    yield ratio_row(f"The same, eta·loss to {_WIDE_ETA:.0f}", f"that pass, to {_ETA:.0f}", ours_wide, theirs)
 
 
 def rows() -> Iterator[Row]:

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
 import continuum
-from experiments.benchmarks.long_games import at_most, time_games
-from experiments.benchmarks.timing import Row, seconds
+from experiments.benchmarks.long_games import growth_rows, time_games
+from experiments.benchmarks.timing import Row, ratio_row, seconds
 from finite.core.jit import Floats
 
 _N_ACTIONS, _MAX_SHIFTS = 3, 3
@@ -29,10 +28,8 @@ def _growth(longest: int) -> Iterator[Row]:
         "eta=0.1": lambda n, seed: continuum.ProbingHedge(_N_ACTIONS, _MAX_SHIFTS, eta=0.1, rng=seed),
     }
     for rate, new_forecaster in players.items():
-        timings = time_games(new_forecaster, losses, lengths)
-        for fewer, more in pairwise(lengths):
-            work = f"ProbingHedge at {rate}, N=3, m=3, one probe: {more:,} rounds"
-            yield at_most(work, f"{fewer:,} rounds", timings[more].per_game, timings[fewer].per_game, _MOST_GROWTH)
+        work = f"ProbingHedge at {rate}, N=3, m=3, one probe"
+        yield from growth_rows(work, time_games(new_forecaster, losses, lengths), _MOST_GROWTH)
 
 
 def _thinning(exponent: int, size: int) -> Iterator[Row]:
@@ -40,10 +37,10 @@ def _thinning(exponent: int, size: int) -> Iterator[Row]:
     sampler, work = continuum.Thinning(_TOLERANCE), f"Thinning(1e-6), ηR={exponent}"
     spent = sampler.sample(law, size, 0).diagnostics["evaluations"]
     scale = exponent**2 * math.log(1 / _TOLERANCE)
-    yield at_most(f"{work}: evaluations of a draw", "(ηR)² ln(1/tolerance)", spent, scale, _MOST_EVALUATIONS, "")
+    yield ratio_row(f"{work}: evaluations of a draw", "(ηR)² ln(1/tolerance)", spent, scale, _MOST_EVALUATIONS, unit="")
     tasks = np.random.default_rng(0).random(round(spent * size))
     ours, theirs = seconds(lambda: sampler.sample(law, size, 0), lambda: _sines(tasks), budget=0.5)
-    yield Row(f"{work}: {size:,} draws", "their evaluations alone", ours, theirs, ours / theirs)
+    yield ratio_row(f"{work}: {size:,} draws", "their evaluations alone", ours, theirs)
 
 
 def rows(longest: int = 100_000) -> Iterator[Row]:

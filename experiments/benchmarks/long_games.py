@@ -9,10 +9,11 @@ from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import continuum
-from experiments.benchmarks.timing import Row, peak_bytes
+from experiments.benchmarks.timing import Row, peak_bytes, ratio_row
 from experiments.problems import problem
 
 _N_ACTIONS, _MAX_SHIFTS = 8, 4
+_GAME = "N=8, m=4, two new breaks in each round"
 _TURNS = 100
 _MOST_GROWTH, _MOST_GROWTH_SELF_TUNED = 13, 15
 _MOST_SLOWING = 2
@@ -70,19 +71,15 @@ def time_games(
     return timings
 
 
-def at_most(work: str, beside: str, ours: float, theirs: float, limit: float, unit: str = "s") -> Row:
-    ratio = ours / theirs
-    return Row(work, beside, ours, theirs, ratio, f"at most {limit}×", ratio <= limit, unit=unit)
-
-
 def _peak(losses: Sequence[continuum.PiecewiseConstant]) -> int:
     return peak_bytes(lambda: deque(_games(partial(_hedge, SAMPLERS["Exact"]), losses, 1), maxlen=0))
 
 
-def _growth(name: str, timings: dict[int, _Timing], limit: float) -> Iterator[Row]:
+def growth_rows(work: str, timings: dict[int, _Timing], limit: float) -> Iterator[Row]:
+    """Each of the two longest games, beside the next shorter one."""
     for fewer, more in pairwise(sorted(timings)[-3:]):
-        work = f"{name}, N=8, m=4, two new breaks in each round: {more:,} rounds"
-        yield at_most(work, f"{fewer:,} rounds", timings[more].per_game, timings[fewer].per_game, limit)
+        times = timings[more].per_game, timings[fewer].per_game
+        yield ratio_row(f"{work}: {more:,} rounds", f"{fewer:,} rounds", *times, limit)
 
 
 def _self_tuned(n_rounds: int, seed: int) -> continuum.Hedge:
@@ -94,14 +91,13 @@ def rows(longest: int = 100_000) -> Iterator[Row]:
     losses = problem("new-breaks", rounds=longest, actions=_N_ACTIONS).losses
     tiny, short, medium = longest // 1000, longest // 100, longest // 10
     timings = time_games(_self_tuned, losses, [short, medium, longest])
-    yield from _growth("Exact, self-tuned", timings, _MOST_GROWTH_SELF_TUNED)
+    yield from growth_rows(f"Exact, self-tuned, {_GAME}", timings, _MOST_GROWTH_SELF_TUNED)
     for name, sampler_for in SAMPLERS.items():
         timings = time_games(partial(_hedge, sampler_for), losses, [tiny, short, medium, longest])
-        yield from _growth(name, timings, _MOST_GROWTH)
+        yield from growth_rows(f"{name}, {_GAME}", timings, _MOST_GROWTH)
         if name == "Exact":
             late, early = timings[longest].per_late_round, timings[tiny].per_late_round
-            yield at_most(
-                f"Exact: a round near the end of {longest:,}", f"a round of {tiny:,}", late, early, _MOST_SLOWING
-            )
-            peaks = _peak(losses), _peak(losses[:medium])
-            yield at_most(f"Exact: peak memory of {longest:,} rounds", f"{medium:,} rounds", *peaks, _MOST_GROWTH, "B")
+            work = f"Exact: a round near the end of {longest:,}"
+            yield ratio_row(work, f"a round of {tiny:,}", late, early, _MOST_SLOWING)
+            work, peaks = f"Exact: peak memory of {longest:,} rounds", (_peak(losses), _peak(losses[:medium]))
+            yield ratio_row(work, f"{medium:,} rounds", *peaks, _MOST_GROWTH, unit="B")

@@ -8,12 +8,16 @@ import numpy as np
 
 import continuum
 import finite
-from experiments.benchmarks import rivals
-from experiments.benchmarks.rivals import Solver
-from experiments.benchmarks.timing import Row, Work, seconds
+from experiments.benchmarks import peer_solvers
+from experiments.benchmarks.peer_solvers import Solver
+from experiments.benchmarks.timing import Row, Work, ratio_row, seconds
 from experiments.problems.standard import equal_pieces, standard_law
 
-_HMM = {"hmmlearn, scaled": rivals.hmmlearn_scaled, "dynamax": rivals.dynamax, "hmmlearn, log": rivals.hmmlearn_log}
+_HMM = {
+    "hmmlearn, scaled": peer_solvers.hmmlearn_scaled,
+    "dynamax": peer_solvers.dynamax,
+    "hmmlearn, log": peer_solvers.hmmlearn_log,
+}
 
 
 def versus(work: str, ours: Work, truth: float, beside: str, build: Callable[[], Solver], target: float | None) -> Row:
@@ -28,24 +32,22 @@ def versus(work: str, ours: Work, truth: float, beside: str, build: Callable[[],
         return Row(work, beside, target=wanted, answer=f"peer fails: {str(error).partition(';')[0]}")
     answer = "same" if math.isclose(theirs, truth, rel_tol=1e-9) else f"peer wrong: {theirs:.6g} for {truth:.6g}"
     mine, other = seconds(ours, solver)
-    return Row(
-        work, beside, mine, other, other / mine, wanted, None if target is None else other / mine >= target, answer
-    )
+    met = None if target is None else other / mine >= target
+    return Row(work, beside, mine, other, other / mine, wanted, met, answer)
 
 
 def _gibbs(work: str, space: finite.ActionSpace, top: float, targets: dict[str, float | None]) -> Iterator[Row]:
     rng = np.random.default_rng(0)
     losses = rng.random((space.n_tasks, space.n_actions))
-    truth, model = space.gibbs(losses, top).log_normalizer, rivals.chain(space, top * losses)
+    truth, model = space.gibbs(losses, top).log_normalizer, peer_solvers.chain(space, top * losses)
     try:  # the log pass is slow but safe: it settles who is right
-        if not math.isclose(reference := rivals.hmmlearn_log(model)(), truth, rel_tol=1e-9):
+        if not math.isclose(reference := peer_solvers.hmmlearn_log(model)(), truth, rel_tol=1e-9):
             raise ValueError(f"{work}: our log normaliser is {truth!r}, but hmmlearn's log pass gives {reference!r}")
     except ImportError:
         pass
     for name, target in targets.items():
-        yield versus(
-            work, lambda: space.gibbs(losses, top).sample(rng=rng), truth, name, partial(_HMM[name], model), target
-        )
+        build = partial(_HMM[name], model)
+        yield versus(work, lambda: space.gibbs(losses, top).sample(rng=rng), truth, name, build, target)
 
 
 def _hedge_round() -> Row:
@@ -57,7 +59,7 @@ def _hedge_round() -> Row:
         f.act()
         f.update(losses)
 
-    build = partial(rivals.hmmlearn_scaled, rivals.chain(space, f.eta * losses))
+    build = partial(peer_solvers.hmmlearn_scaled, peer_solvers.chain(space, f.eta * losses))
     return versus("Hedge round, M=100, N=8, m=3", one_round, f.law.log_normalizer, "hmmlearn, scaled", build, 1)
 
 
@@ -74,26 +76,17 @@ def _continuum() -> Iterator[Row]:
     def best() -> float:
         return continuum.best(continuum.PiecewiseConstant(breaks, values), 4)[1]
 
-    yield versus(
-        "best, 1,000 pieces, N=8, m=4", best, best(), "ruptures Dynp", partial(rivals.ruptures_dynp, loss, 4), 1000
-    )
+    build: Callable[[], Solver] = partial(peer_solvers.ruptures_dynp, loss, 4)
+    yield versus("best, 1,000 pieces, N=8, m=4", best, best(), "ruptures Dynp", build, 1000)
 
     law, one = exact_draws(10**4)
     paid = law.loss.of(continuum.Exact().sample(law, 10_000, rng=0))
     if abs(paid.mean() - law.expected_loss(law.loss)) > 5 * paid.std() / 100:
         raise ValueError("the mean loss of Exact's draws is not the ideal law's")
-    build = partial(rivals.bootstrap_filter, law, 1000)
+    build = partial(peer_solvers.bootstrap_filter, law, 1000)
     yield versus("Exact, n=10⁴: law and one draw", one, law.log_normalizer, "bootstrap filter, 1,000", build, 1)
     many, single = seconds(exact_draws(10**4, 10_000)[1], one)
-    yield Row(
-        "Exact: law and 10,000 draws",
-        "law and one draw",
-        many,
-        single,
-        many / single,
-        "at most 30×",
-        many <= 30 * single,
-    )
+    yield ratio_row("Exact: law and 10,000 draws", "law and one draw", many, single, 30)
 
 
 def rows() -> Iterator[Row]:

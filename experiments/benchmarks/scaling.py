@@ -10,7 +10,7 @@ import numpy as np
 import continuum
 import finite
 from experiments.benchmarks.peers import exact_draws
-from experiments.benchmarks.timing import Row, Work, peak_bytes, seconds
+from experiments.benchmarks.timing import Row, Work, peak_bytes, ratio_row, seconds
 from finite.core.threads import thread_count
 
 _ABOUT_TEN = 15
@@ -23,28 +23,25 @@ def _draw(n_tasks: int, n_actions: int, constraint: finite.Constraint) -> Work:
 
 
 def growth() -> Iterator[Row]:
-    shifts, usual = partial(_draw, 1000, 32, finite.MaxShifts(8)), "M=1000, N=32, m=8"
-    rising = partial(_draw, 1000, constraint=finite.Escalation())
-    cases: list[tuple[str, str, Callable[[], Work], Callable[[], Work]]] = [
-        ("MaxShifts, M=10,000", usual, partial(_draw, 10_000, 32, finite.MaxShifts(8)), shifts),
-        ("MaxShifts, M=1000", "M=100, N=32, m=8", shifts, partial(_draw, 100, 32, finite.MaxShifts(8))),
-        ("MaxShifts, N=320", usual, partial(_draw, 1000, 320, finite.MaxShifts(8)), shifts),
-        ("MaxShifts, m=80", usual, partial(_draw, 1000, 32, finite.MaxShifts(80)), shifts),
-        ("Escalation, N=2560", "M=1000, N=256", partial(rising, 2560), partial(rising, 256)),
-        (
-            "Escalation, M=10,000",
-            "M=1000, N=256",
-            partial(_draw, 10_000, 256, finite.Escalation()),
-            partial(rising, 256),
-        ),
+    def shifts(n_tasks: int = 1000, n_actions: int = 32, m: int = 8) -> Callable[[], Work]:
+        return partial(_draw, n_tasks, n_actions, finite.MaxShifts(m))
+
+    def rising(n_tasks: int = 1000, n_actions: int = 256) -> Callable[[], Work]:
+        return partial(_draw, n_tasks, n_actions, finite.Escalation())
+
+    for work, beside, large, small in (
+        ("MaxShifts, M=10,000", "M=1000, N=32, m=8", shifts(n_tasks=10_000), shifts()),
+        ("MaxShifts, M=1000", "M=100, N=32, m=8", shifts(), shifts(n_tasks=100)),
+        ("MaxShifts, N=320", "M=1000, N=32, m=8", shifts(n_actions=320), shifts()),
+        ("MaxShifts, m=80", "M=1000, N=32, m=8", shifts(m=80), shifts()),
+        ("Escalation, N=2560", "M=1000, N=256", rising(n_actions=2560), rising()),
+        ("Escalation, M=10,000", "M=1000, N=256", rising(n_tasks=10_000), rising()),
         ("Exact, n=10⁶", "n=10⁴", lambda: exact_draws(10**6)[1], lambda: exact_draws(10**4)[1]),
-    ]
-    for work, beside, large, small in cases:
+    ):
         times = seconds(large(), small())
         sizes = peak_bytes(large()), peak_bytes(small())  # of new spaces, which have no memory to reuse
         for unit, (big, little) in (("s", times), ("B", sizes)):
-            met = big / little <= _ABOUT_TEN
-            yield Row(work, beside, big, little, big / little, f"about 10× (≤ {_ABOUT_TEN})", met, unit=unit)
+            yield ratio_row(work, beside, big, little, _ABOUT_TEN, target=f"about 10× (≤ {_ABOUT_TEN})", unit=unit)
 
 
 def _with_threads(count: int, work: Callable[[], Any]) -> Any:

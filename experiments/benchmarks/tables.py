@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import continuum
-from experiments.benchmarks.timing import Row, peak_bytes, seconds
+from experiments.benchmarks.timing import Row, peak_bytes, ratio_row, seconds
 
 _TARGET = 2
 _GIB = 2**30
@@ -22,8 +22,8 @@ def _random_law(n_actions: int, max_shifts: int, eta: float) -> continuum.Gibbs:
     return continuum.Gibbs(continuum.PiecewiseConstant(np.linspace(0, 1, 101), values), max_shifts, eta)
 
 
-def _afresh(job: Callable[[continuum.Gibbs], object], law: continuum.Gibbs) -> object:
-    return job(law.replace())  # a copy has nothing cached
+def _on_a_copy(job: Callable[[continuum.Gibbs], object], law: continuum.Gibbs) -> object:
+    return job(law.replace())  # which has nothing cached
 
 
 def rows() -> Iterator[Row]:
@@ -32,15 +32,8 @@ def rows() -> Iterator[Row]:
         plain = _random_law(n_actions, 8, 1000)
         laws = [plain, *(plain.replace(constraint=window) for window in windows)]
         for name, job in _JOBS.items():
-            theirs, *ours = seconds(*(partial(_afresh, job, law) for law in laws), budget=1)
-            yield Row(
-                work=f"{name}, N={n_actions}, m=8: the slower of escalation and coherence",
-                beside="the plain law",
-                ours=max(ours),
-                theirs=theirs,
-                ratio=max(ours) / theirs,
-                target=f"≤ {_TARGET}×",
-                met=max(ours) / theirs <= _TARGET,
-            )
+            theirs, *ours = seconds(*(partial(_on_a_copy, job, law) for law in laws), budget=1)
+            work = f"{name}, N={n_actions}, m=8: the slower of escalation and coherence"
+            yield ratio_row(work, "the plain law", max(ours), theirs, _TARGET, target=f"≤ {_TARGET}×")
     used = peak_bytes(partial(continuum.Exact().sample, _random_law(100, 200, 600), 100, 0))
     yield Row("100 exact draws at m=200, N=100, ηR=600", ours=used, unit="B", target="≤ 1 GiB", met=used <= _GIB)

@@ -8,7 +8,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 Work = Callable[[], object]
 
@@ -23,6 +23,12 @@ class Row(NamedTuple):
     met: bool | None = None
     answer: str = ""
     unit: str = "s"
+
+
+def ratio_row(work: str, beside: str, ours: float, theirs: float, limit: float | None = None, **fields: Any) -> Row:
+    """Ours over theirs, which meets its target if it is at most ``limit``. ``fields`` sets any others of the row."""
+    target, met = ("", None) if limit is None else (f"at most {limit:g}×", ours <= limit * theirs)
+    return Row(work, beside, ours, theirs, ours / theirs, target, met)._replace(**fields)
 
 
 def seconds(*works: Work, budget: float = 1.5, turns: int = 5) -> list[float]:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 import continuum
-from experiments.benchmarks.timing import Row
+from experiments.benchmarks.timing import Row, ratio_row
 from experiments.problems.named import problem
 from finite import threads
 
 _DRAWS = 1000  # that each training serves
+_TUNINGS = 2  # turns that find how many guided particles take the same time
 _TRAININGS = 5
 _TWISTED_PARTICLES = 64
 _THRESHOLD = 0.8  # of the ESS. Both filters do better here than at the default
@@ -34,27 +35,21 @@ def _row(name: str) -> Row:
     learnt: Any = continuum.Twisted()  # it has only prepare, which the type Proposal leaves out
     twisted = continuum.SMC(learnt, _TWISTED_PARTICLES, ess_threshold=_THRESHOLD)
     count, found = _TWISTED_PARTICLES, []
-    for seed in range(-2, _TRAININGS):  # two turns warm both up, and find the particles that take the same time
+    for seed in range(_TUNINGS + _TRAININGS):
         guided = continuum.SMC(continuum.Guided(), count, ess_threshold=_THRESHOLD)
-        if seed == -2:
+        if seed == 0:  # compile, off the clock
             for sampler in twisted, guided:
                 sampler.sample(law, 2, rng=0)
-        ours, theirs = _batch(twisted, law, seed + 2), _batch(guided, law, seed + 2)
-        if seed < 0:
+        ours, theirs = _batch(twisted, law, seed), _batch(guided, law, seed)
+        if seed < _TUNINGS:
             count = round(count * ours[0] / theirs[0])
         else:
             found.append((*ours, *theirs))
     (our_time, ours, their_time, theirs), errors = np.mean(found, axis=0), np.std(found, axis=0, ddof=1)
     errors *= 100 / math.sqrt(_TRAININGS)
-    return Row(
-        work=f"Twisted with {_TWISTED_PARTICLES} particles on {name}: bound on total variation",
-        beside=f"Guided with {count}",
-        ours=100 * ours,
-        theirs=100 * theirs,
-        ratio=ours / theirs,
-        answer=f"± {errors[1]:.1f} and ± {errors[3]:.1f}; {our_time:.2f} s and {their_time:.2f} s for {_DRAWS:,} draws",
-        unit="%",
-    )
+    work = f"Twisted with {_TWISTED_PARTICLES} particles on {name}: bound on total variation"
+    answer = f"± {errors[1]:.1f} and ± {errors[3]:.1f}; {our_time:.2f} s and {their_time:.2f} s for {_DRAWS:,} draws"
+    return ratio_row(work, f"Guided with {count}", 100 * ours, 100 * theirs, answer=answer, unit="%")
 
 
 def rows() -> Iterator[Row]:
