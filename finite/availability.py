@@ -18,7 +18,7 @@ from finite.space import ActionSpace
 
 Mask = NDArray[np.bool_]
 
-_NEVER = 800.0  # exp(-800) is exactly 0 in float64
+_UNDERFLOW = 800.0  # exp(-800) is exactly 0 in float64
 
 
 def checked_mask(space: ActionSpace, available: Any, labels: Labels) -> Mask | None:
@@ -39,7 +39,7 @@ def checked_mask(space: ActionSpace, available: Any, labels: Labels) -> Mask | N
     return mask
 
 
-def barred(space: ActionSpace, losses: Floats, eta: float, mask: Mask | None) -> tuple[Floats, float]:
+def masked(space: ActionSpace, losses: Floats, eta: float, mask: Mask | None) -> tuple[Floats, float]:
     """``(..., M, N)`` losses and a rate, with which available vectors keep their weight and the rest have chance 0.
 
     The losses stay finite, as the guards against rounding need.
@@ -49,15 +49,15 @@ def barred(space: ActionSpace, losses: Floats, eta: float, mask: Mask | None) ->
     if eta < 1:
         losses, eta = eta * losses, 1.0
     largest = np.abs(losses).max(axis=-1).sum(axis=-1).max()  # no vector's loss is further from 0
-    return np.where(mask, losses, 3 * largest + space.log_count + _NEVER), eta
+    return np.where(mask, losses, 3 * largest + space.log_count + _UNDERFLOW), eta
 
 
 def law_given(space: ActionSpace, losses: Floats, eta: float, mask: Mask | None) -> Gibbs:
     """The Gibbs law of ``(M, N)`` losses, given that only available actions are played."""
-    return Gibbs(space, *barred(space, losses, eta, mask))
+    return Gibbs(space, *masked(space, losses, eta, mask))
 
 
-def paid(losses: Floats, marginals: Floats) -> Floats:
+def mean_played_loss(losses: Floats, marginals: Floats) -> Floats:
     """``(..., M, 1)``: the mean loss at each task when it is played. One that never is gets the mean of the others."""
     totals, played = (marginals * losses).sum(axis=-1, keepdims=True), marginals.sum(axis=-1, keepdims=True)
     overall = totals.sum(axis=-2, keepdims=True) / (played.sum() or 1.0)

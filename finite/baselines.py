@@ -2,7 +2,7 @@
 
 ``Uniform`` learns nothing, and shows what learning is worth. ``FollowTheLeader`` plays whatever has been best so far.
 That is excellent on steady data, but an opponent who makes the leader lose each round defeats it.
-``FollowThePerturbedLeader`` mends this with noise: the opponent no longer knows who leads.
+``FollowThePerturbedLeader`` avoids this with noise: the opponent no longer knows who leads.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from finite.availability import Mask, barred, law_given
+from finite.availability import Mask, law_given, masked
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike
@@ -32,15 +32,12 @@ class Uniform(Forecaster):
         rng: a seed, a NumPy generator or None.
     """
 
+    scale_free = True
     _stored = ("rounds",)
 
     def __init__(self, space: ActionSpace, rng: RngLike = None) -> None:
         super().__init__(space, rng)
         self._law = space.gibbs(np.zeros((space.n_tasks, space.n_actions)), 0.0)
-
-    @property
-    def scale_free(self) -> bool:
-        return True
 
     def _law_given(self, mask: Mask | None) -> Gibbs:
         return self._law if mask is None else law_given(self.space, np.zeros(mask.shape), 0.0, mask)
@@ -51,12 +48,12 @@ class Uniform(Forecaster):
     def marginals(self, available: ArrayLike | None = None) -> Floats:
         return self._law_given(self._mask(available)).marginals()
 
-    def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
+    def _with_action_added(self, space: ActionSpace) -> dict[str, Any]:
         return {"_law": Uniform(space)._law}
 
     def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
-        _, notes = self._read_round(losses, available)
-        self._end_round(**notes)
+        _, changes = self._read_round(losses, available)
+        self._end_round(**changes)
 
 
 class FollowTheLeader(Forecaster):
@@ -67,18 +64,15 @@ class FollowTheLeader(Forecaster):
         rng: taken as by every forecaster, though this one draws nothing.
     """
 
+    scale_free = True
     _stored: tuple[str, ...] = ("rounds", "_cumulative")
 
     def __init__(self, space: ActionSpace, rng: RngLike = None) -> None:
         super().__init__(space, rng)
         self._cumulative = np.zeros((space.n_tasks, space.n_actions))
 
-    @property
-    def scale_free(self) -> bool:
-        return True
-
     def _leader(self, mask: Mask | None) -> Ints:
-        return self.space.best_unchecked(barred(self.space, self._cumulative, 1.0, mask)[0])[0]
+        return self.space.best_unchecked(masked(self.space, self._cumulative, 1.0, mask)[0])[0]
 
     def act(self, available: ArrayLike | None = None) -> Ints:
         return self._leader(self._mask(available))
@@ -90,12 +84,12 @@ class FollowTheLeader(Forecaster):
     def _rescaled(self, factor: float) -> dict[str, Any]:
         return {"_cumulative": self._cumulative * factor}
 
-    def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
-        return {"_cumulative": self._with_newcomer(self._cumulative)}
+    def _with_action_added(self, space: ActionSpace) -> dict[str, Any]:
+        return {"_cumulative": self._with_new_column(self._cumulative)}
 
     def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
-        table, notes = self._read_round(losses, available)
-        self._end_round(_cumulative=self._cumulative + table, **notes)
+        table, changes = self._read_round(losses, available)
+        self._end_round(_cumulative=self._cumulative + table, **changes)
 
 
 class FollowThePerturbedLeader(FollowTheLeader):
@@ -111,6 +105,8 @@ class FollowThePerturbedLeader(FollowTheLeader):
         rng: a seed, a NumPy generator or None.
     """
 
+    exact = False
+    scale_free = False
     _stored = ("rounds", "_cumulative", "_seed")
     _shown = ("eta",)
 
@@ -127,17 +123,9 @@ class FollowThePerturbedLeader(FollowTheLeader):
     def _settings(self) -> dict[str, Any]:
         return {"eta": self.eta}
 
-    @property
-    def exact(self) -> bool:
-        return False
-
-    @property
-    def scale_free(self) -> bool:
-        return False
-
     def _leaders(self, rng: np.random.Generator, size: int, mask: Mask | None) -> Ints:
         perturbed = self._cumulative - rng.exponential(1 / self.eta, (size, *self._cumulative.shape))
-        return self.space.trellis.best_of_each(self.space.padded(barred(self.space, perturbed, 1.0, mask)[0]))
+        return self.space.trellis.best_of_each(self.space.padded(masked(self.space, perturbed, 1.0, mask)[0]))
 
     def act(self, available: ArrayLike | None = None) -> Ints:
         return self._leaders(self._rng, 1, self._mask_of_draw(available))[0]

@@ -12,15 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from finite import bounds, projection
-from finite.availability import Mask, law_given
-from finite.core.jit import Floats, Ints
+from finite.core.jit import Floats
 from finite.core.streams import RngLike
-from finite.forecaster import Forecaster
-from finite.law import Gibbs
+from finite.forecaster import GibbsForecaster
 from finite.space import ActionSpace
 
 
-class ComponentHedge(Forecaster):
+class ComponentHedge(GibbsForecaster):
     """Exponential weights on each task's marginal, with a bound of ``1.1 M sqrt(n ln(N) / 2)`` under any constraint.
 
     Under a :class:`Subset`, N counts the idle action too. A round takes a few passes.
@@ -43,10 +41,6 @@ class ComponentHedge(Forecaster):
         self._cumulative = np.zeros((space.n_tasks, space.n_actions))
         self._paid = 0.0  # the sum of the expected losses, each a mean over tasks
         self._solution = self._solved(self._cumulative, self._paid, 0, np.zeros_like(self._cumulative), 1.0)
-        self._law: Gibbs | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_law": None}
 
     def _settings(self) -> dict[str, Any]:
         return {"eta": self.eta}
@@ -66,38 +60,21 @@ class ComponentHedge(Forecaster):
         return projection.solve(self.space, weights, self.eta * cumulative, theta, step, needed)
 
     @property
-    def law(self) -> Gibbs:
-        """The law that ``act`` draws from."""
-        if self._law is None:
-            self._law = Gibbs(self.space, self._solution.theta, 1.0, self._labels)
-        return self._law
-
-    @property
     def passes(self) -> int:
         """How many laws the solver tabulated to find this round's."""
         return self._solution.passes
 
-    def _law_given(self, mask: Mask | None) -> Gibbs:
-        return self.law if mask is None else law_given(self.space, self._solution.theta, 1.0, mask)
-
-    def act(self, available: ArrayLike | None = None) -> Ints:
-        return self._law_given(self._mask_of_draw(available)).sample(rng=self._rng)
-
-    def marginals(self, available: ArrayLike | None = None) -> Floats:
-        return self._law_given(self._mask(available)).marginals()
+    def _losses_and_rate(self) -> tuple[Floats, float]:
+        return self._solution.theta, 1.0
 
     def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
-        table, notes = self._read_round(losses, available)
+        table, changes = self._read_round(losses, available)
         cumulative, paid = self._cumulative + table, self._paid + self.law.expected_loss(table) / self.space.n_tasks
         solution = self._solved(cumulative, paid, self.rounds + 1, self._solution.theta, self._solution.step)
-        self._end_round(_cumulative=cumulative, _paid=paid, _solution=solution, _law=None, **notes)
+        self._end_round(_cumulative=cumulative, _paid=paid, _solution=solution, _law=None, **changes)
 
     def bound(self, delta: float | None = None) -> float | None:
-        """A bound on the regret so far, in total loss and against any opponent. The solver certifies it in each round.
-
-        Args:
-            delta: None for a bound in expectation, or the chance with which the bound may fail.
-        """
+        """As ``Hedge.bound``, in total loss and against any opponent. The solver certifies it in each round."""
         if self.why_no_bound:
             return None
         mean = projection.bound(self.space.trellis.width, self.eta, self.rounds, self._paid, self._solution.floor)

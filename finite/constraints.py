@@ -260,8 +260,8 @@ class Automaton(Constraint):
         return f"Automaton(start={self.start!r}, step={getattr(self.step, '__name__', self.step)})"
 
     def machine(self, n_tasks: int, values: Floats, played: int | None) -> machines.Machine:
-        mend = "keep in the state only what later tasks need to know, or raise the Automaton's max_states"
-        return machines.PythonMachine(self.start, self.step, self.accept, len(values), self.max_states, mend)
+        remedy = "keep in the state only what later tasks need to know, or raise the Automaton's max_states"
+        return machines.PythonMachine(self.start, self.step, self.accept, len(values), self.max_states, remedy)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

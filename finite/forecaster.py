@@ -16,6 +16,7 @@ from finite.core.files import PathLike
 from finite.core.jit import Floats, Ints
 from finite.core.labels import NO_LABELS, Labels
 from finite.core.streams import RngLike, own_generator
+from finite.law import Gibbs
 from finite.space import ActionSpace
 
 _UNAVAILABLE = "some actions were unavailable, and the bound is proved only where every legal vector can be played"
@@ -35,6 +36,7 @@ class Forecaster(store.Saved, ABC):
 
     #: What ``update`` takes: "full" for the (M, N) losses, "bandit" for the loss of the vector played.
     feedback = "full"
+    #: The attributes in its repr.
     _shown: tuple[str, ...] = ()
     _labels = NO_LABELS
     #: What has happened in this game that no bound covers, so that ``bound`` gives None; or None.
@@ -82,22 +84,19 @@ class Forecaster(store.Saved, ABC):
         return self.space.checked_losses(table if mask is None else np.where(mask, table, 0.0)), labels, mask
 
     def _read_round(self, losses: ArrayLike, available: ArrayLike | None = None) -> tuple[Floats, dict[str, Any]]:
-        """A round's losses, checked, in the known order and with absent actions charged; and what to note of it.
-
-        The notes are attributes, for ``_end_round``.
-        """
+        """A round's checked losses in the known order, absent actions charged; and attributes for ``_end_round``."""
         if available is None:
             table, labels = self.space.aligned(losses, self.space.checked_round(losses), self._labels)
             mask = None
         else:
             table, labels, mask = self._read_available(losses, available)
             table = checks.in_unit_interval("losses", table, slack=checks.rounding_of(losses))
-        notes: dict[str, Any] = {"_labels": labels}
+        changes: dict[str, Any] = {"_labels": labels}
         if mask is not None:
-            table = np.where(mask, table, availability.paid(table, self.marginals(mask)))
+            table = np.where(mask, table, availability.mean_played_loss(table, self.marginals(mask)))
         if mask is not None or self._drew_among_available:
-            notes.update(why_no_bound=self.why_no_bound or _UNAVAILABLE, _drew_among_available=False)
-        return table, notes
+            changes.update(why_no_bound=self.why_no_bound or _UNAVAILABLE, _drew_among_available=False)
+        return table, changes
 
     def _read(self, losses: ArrayLike) -> Floats:
         """Any finite ``(M, N)`` losses, checked and in the known order."""
@@ -202,8 +201,8 @@ class Forecaster(store.Saved, ABC):
     def with_new_action(self, value: float | None = None) -> Self:
         """A copy of the forecaster with one more action, the last. Its ``bound`` is None if a round has been played.
 
-        At each task, the newcomer starts with the mean cumulative loss of what the forecaster now plays there. The next
-        data frame fixes the actions' labels anew, so give it the old columns in their order, and then the new one.
+        At each task, the new action starts with the mean cumulative loss of what the forecaster now plays there. The
+        next data frame fixes the actions' labels anew, so give it the old columns in their order, and then the new one.
 
         Args:
             value: of the new action, above all the others. By default the last value plus 1.
@@ -215,7 +214,7 @@ class Forecaster(store.Saved, ABC):
         space = ActionSpace(self.space.n_tasks, np.append(values, value), constraint)
         other = copy.copy(self)
         vars(other).update(
-            self._on_wider(space),
+            self._with_action_added(space),
             space=space,
             why_no_bound=self.why_no_bound or (_NEW_ACTION if self.rounds else None),
             _labels=Labels(self._labels.tasks),
@@ -224,13 +223,13 @@ class Forecaster(store.Saved, ABC):
         )
         return other
 
-    def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
+    def _with_action_added(self, space: ActionSpace) -> dict[str, Any]:
         """The attributes that change on ``space``, which has one more action."""
         raise ValueError(f"{type(self).__name__} cannot take a new action during a game; Hedge and FixedShare can")
 
-    def _with_newcomer(self, cumulative: Floats) -> Floats:
+    def _with_new_column(self, cumulative: Floats) -> Floats:
         """``(..., M, N + 1)`` cumulative losses, with those that a new action starts from."""
-        return np.concatenate([cumulative, availability.paid(cumulative, self.marginals())], axis=-1)
+        return np.concatenate([cumulative, availability.mean_played_loss(cumulative, self.marginals())], axis=-1)
 
     def bound(self, delta: float | None = None) -> float | None:
         """A bound on the regret of the rounds played so far, or None if none is proved.
@@ -274,3 +273,32 @@ class Forecaster(store.Saved, ABC):
             path: the file. One that is already there is replaced whole, or not at all.
         """
         store.write(path, "finite", {**self._record(), "space": _space_record.record(self.space)})
+
+
+class GibbsForecaster(Forecaster):
+    """A forecaster that draws from one Gibbs law in each round. Whatever changes that law sets ``_law`` to None."""
+
+    _law: Gibbs | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_law": None}
+
+    @abstractmethod
+    def _losses_and_rate(self) -> tuple[Floats, float]:
+        """Those of this round's law."""
+
+    @property
+    def law(self) -> Gibbs:
+        """The law that ``act`` draws from."""
+        if self._law is None:
+            self._law = Gibbs(self.space, *self._losses_and_rate(), self._labels)
+        return self._law
+
+    def _law_given(self, mask: Mask | None) -> Gibbs:
+        return self.law if mask is None else availability.law_given(self.space, *self._losses_and_rate(), mask)
+
+    def act(self, available: ArrayLike | None = None) -> Ints:
+        return self._law_given(self._mask_of_draw(available)).sample(rng=self._rng)
+
+    def marginals(self, available: ArrayLike | None = None) -> Floats:
+        return self._law_given(self._mask(available)).marginals()

@@ -13,16 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from finite import bounds
-from finite.availability import Mask, law_given
-from finite.core.jit import Floats, Ints
+from finite.core.jit import Floats
 from finite.core.streams import RngLike
-from finite.forecaster import Forecaster
-from finite.law import Gibbs
+from finite.forecaster import GibbsForecaster
 from finite.rates import fixed_rate, grown_gap
 from finite.space import ActionSpace
 
 
-class Hedge(Forecaster):
+class Hedge(GibbsForecaster):
     """Draws from the Gibbs law of the cumulative losses. Its memory does not grow with the rounds.
 
     With neither ``horizon`` nor ``eta``, the rate tunes itself by AdaHedge: ln|A| over the sum, so far, of the expected
@@ -45,10 +43,6 @@ class Hedge(Forecaster):
         self._fixed_eta = fixed_rate(horizon, eta, lambda n: bounds.tuned_rate(space.log_count, n, space.n_played))
         self._gap = 0.0
         self._cumulative = np.zeros((space.n_tasks, space.n_actions))
-        self._law: Gibbs | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_law": None}
 
     @property
     def eta(self) -> float:
@@ -58,31 +52,18 @@ class Hedge(Forecaster):
         return self.space.log_count / self._gap if self._gap else math.inf
 
     @property
-    def law(self) -> Gibbs:
-        """The law that ``act`` draws from."""
-        if self._law is None:
-            eta = self.eta  # infinite only while all vectors tie, when every rate gives the uniform law
-            self._law = Gibbs(self.space, self._cumulative, eta if eta < math.inf else 0.0, self._labels)
-        return self._law
-
-    @property
     def scale_free(self) -> bool:
         return self._fixed_eta is None
 
-    def _law_given(self, mask: Mask | None) -> Gibbs:
-        return self.law if mask is None else law_given(self.space, self._cumulative, self.law.eta, mask)
-
-    def act(self, available: ArrayLike | None = None) -> Ints:
-        return self._law_given(self._mask_of_draw(available)).sample(rng=self._rng)
-
-    def marginals(self, available: ArrayLike | None = None) -> Floats:
-        return self._law_given(self._mask(available)).marginals()
+    def _losses_and_rate(self) -> tuple[Floats, float]:
+        eta = self.eta  # infinite only while all vectors tie, when every rate gives the uniform law
+        return self._cumulative, eta if eta < math.inf else 0.0
 
     def _rescaled(self, factor: float) -> dict[str, Any]:
         return {"_cumulative": self._cumulative * factor, "_gap": self._gap * factor, "_law": None}
 
-    def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
-        return {"_cumulative": self._with_newcomer(self._cumulative), "_law": None}
+    def _with_action_added(self, space: ActionSpace) -> dict[str, Any]:
+        return {"_cumulative": self._with_new_column(self._cumulative), "_law": None}
 
     def _grown_gap(self, table: Floats, cumulative: Floats) -> float:
         """AdaHedge's gap after a round with these losses, which bring the cumulative ones to ``cumulative``."""
@@ -95,17 +76,13 @@ class Hedge(Forecaster):
         return grown_gap(self._gap, law.expected_loss(table), mix_loss, self.space.n_played)
 
     def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
-        table, notes = self._read_round(losses, available)
+        table, changes = self._read_round(losses, available)
         cumulative = self._cumulative + table
         gap = self._grown_gap(table, cumulative) if self._fixed_eta is None else 0.0
-        self._end_round(_cumulative=cumulative, _gap=gap, _law=None, **notes)
+        self._end_round(_cumulative=cumulative, _gap=gap, _law=None, **changes)
 
     def bound(self, delta: float | None = None) -> float | None:
-        """A bound on the regret so far, against any opponent.
-
-        Args:
-            delta: None for a bound in expectation, or the chance with which the bound may fail.
-        """
+        """A bound on the regret so far, against any opponent: in expectation, or with chance ``1 - delta``."""
         if self.why_no_bound:
             return None
         if self._fixed_eta is None:

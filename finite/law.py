@@ -57,11 +57,11 @@ class Gibbs:
 
     def _guard_against_rounding(self) -> None:
         """Warn if the law hangs on last digits, and where the graph allows, still be right for the losses as given."""
-        in_doubt = not self._tabulated.moved_by_rounding() <= rounding.TOLERANCE
-        if in_doubt:
+        is_sensitive = not self._tabulated.moved_by_rounding() <= rounding.TOLERANCE
+        if is_sensitive:
             rounding.warn_of_rounding()
         cancelled = abs(self._tabulated.log_normalizer) < _CANCELLATION * self._tabulated.energy
-        if in_doubt or cancelled:
+        if is_sensitive or cancelled:
             self._law = self._recentred or self._tabulated
 
     @cached_property

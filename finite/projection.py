@@ -23,7 +23,7 @@ from finite.space import ActionSpace
 _SLACK = 1.1  # the certified bound is this many times that of the exact minimiser
 _NEAR = 0.1  # the bound does not need F this near its floor, but the regret gains from a few passes towards it
 _PASSES_TO_GET_NEAR = 5
-_PASSES_TO_START_AFRESH = 20  # an old table can have buried a vector so deep that small steps would not bring it back
+_PASSES_TO_RESTART = 20  # an old table can have buried a vector so deep that small steps would not bring it back
 _MOST_PASSES = 2000
 _LARGEST_ENERGY = 1e250  # leaves room for the sums
 _ROUNDING = 1e-12
@@ -102,7 +102,7 @@ def solve(space: ActionSpace, weights: Floats, energies: Floats, theta: Floats, 
         return column * (energies + law.logs)
 
     law, passes = _tabulated(space, theta), 1
-    is_afresh = not theta.any()
+    began_uniform = not theta.any()
     while True:
         checkpoint()
         slope = gradient(law)
@@ -113,8 +113,8 @@ def solve(space: ActionSpace, weights: Floats, energies: Floats, theta: Floats, 
             is_near = value - floor <= _NEAR or passes >= _PASSES_TO_GET_NEAR
             if (floor >= needed - _ROUNDING * abs(value) and is_near) or passes >= _MOST_PASSES:
                 return Solution(law.theta, step, floor, passes)
-        if passes >= _PASSES_TO_START_AFRESH and not is_afresh:
-            law, step, passes, is_afresh = _tabulated(space, np.zeros_like(theta)), 1.0, passes + 1, True
+        if passes >= _PASSES_TO_RESTART and not began_uniform:
+            law, step, passes, began_uniform = _tabulated(space, np.zeros_like(theta)), 1.0, passes + 1, True
             continue
         direction = _direction(space, law, slope)
         while True:

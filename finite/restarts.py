@@ -82,16 +82,16 @@ class Copy(NamedTuple):
     def with_restarts(self, log_weights: Floats, log_normalizers: Floats) -> "Copy":
         return Copy(self.eta, log_weights, log_normalizers, self.complexity, self.gap, self.loss)
 
-    def weighed(self, played: Round) -> tuple["Copy", float]:
+    def reweighted(self, played: Round) -> tuple["Copy", float]:
         """With each weight multiplied by the growth of its normaliser; and the log of the growth of them all."""
         log_normalizers = _checked(played.log_normalizers(self.eta), self.eta)
         log_weights, growth = _normalised(self.log_weights + (log_normalizers - self.log_normalizers))
         return self.with_restarts(log_weights, log_normalizers), growth
 
     def tuned(self, played: Round) -> tuple["Copy", float]:
-        """Weighed, and then moved to its new rate; and its expected loss in the round."""
+        """Reweighted, and then moved to its new rate; and its expected loss in the round."""
         expected = float(np.exp(self.log_weights) @ played.expected_losses(self.eta))
-        after, growth = self.weighed(played)
+        after, growth = self.reweighted(played)
         mix_loss = -growth / self.eta if self.eta else played.least_loss()
         gap = grown_gap(self.gap, expected, mix_loss, played.scale)
         after = after._replace(loss=self.loss + expected)
@@ -155,7 +155,9 @@ class Restarts:
                     raise ValueError(f"alpha={alpha!r} rules out {switches} switches; leave alpha out, or give eta")
                 eta = bounds.tuned_rate(of_sequence, horizon, scale)
         if eta is None and alpha is None:
-            return cls.self_tuned(log_mass, complexity(None) + 1, prune is None or bool(prune))
+            least = complexity(None) + 1  # above 0, even where there is only one play
+            copies = tuple(Copy(0.0, np.zeros(1), np.full(1, log_mass), least * times) for times in _MULTIPLES)
+            return cls(log_mass, None, prune is None or bool(prune), np.ones(1, dtype=np.int64), copies)
         if eta is None or alpha is None:
             raise ValueError(
                 "FixedShare needs horizon and switches, or eta and alpha; with neither rate, it tunes itself"
@@ -166,12 +168,6 @@ class Restarts:
     def fixed(cls, log_mass: float, eta: float, alpha: float, prune: bool) -> "Restarts":
         """Before the first round, with a fixed rate and share."""
         return cls(log_mass, alpha, prune, np.ones(1, dtype=np.int64), (Copy(eta, np.zeros(1), np.full(1, log_mass)),))
-
-    @classmethod
-    def self_tuned(cls, log_mass: float, complexity: float, prune: bool) -> "Restarts":
-        """Before the first round. ``complexity`` is positive, and about minus the log prior mass of one play."""
-        copies = tuple(Copy(0.0, np.zeros(1), np.full(1, log_mass), complexity * times) for times in _MULTIPLES)
-        return cls(log_mass, None, prune, np.ones(1, dtype=np.int64), copies)
 
     @property
     def eta(self) -> float | None:
@@ -209,7 +205,7 @@ class Restarts:
             Those, and ``(S + 1,)``: which of the S old restarts and the one new one, with no losses, they are.
         """
         if self.alpha is not None:
-            return self._shared([self.copies[0].weighed(played)[0]], 0.0, self.alpha, coming_round)
+            return self._shared([self.copies[0].reweighted(played)[0]], 0.0, self.alpha, coming_round)
         copies, losses = zip(*(copy.tuned(played) for copy in self.copies))
         return self._shared(copies, self._grown_gap(np.array(losses), played.scale), 1 / coming_round**2, coming_round)
 
@@ -222,7 +218,7 @@ class Restarts:
         return grown_gap(self.gap, float(np.exp(log_chances) @ excess), mix_loss, scale)
 
     def _shared(
-        self, weighed: Sequence[Copy], gap: float, alpha: float, coming_round: int
+        self, reweighted: Sequence[Copy], gap: float, alpha: float, coming_round: int
     ) -> tuple["Restarts", NDArray[np.bool_]]:
         """With a new restart, which takes the share alpha of all weight, and without those that pruning ends."""
         dying = None
@@ -230,7 +226,7 @@ class Restarts:
             power_of_two = self.born & -self.born  # the largest that divides the round of birth
             dying = self.born + _LIFETIME * power_of_two <= coming_round
         copies, log_rest = [], _log(1 - alpha)
-        for copy in weighed:
+        for copy in reweighted:
             kept, new = copy.log_weights, _log(alpha)
             if dying is not None:
                 kept = np.where(dying, -np.inf, kept)

@@ -102,9 +102,8 @@ class ActionSpace(Vectors):
     def graph(self) -> Graph:
         """The same vectors as an explicit graph."""
         played = None if self.idle is None else self.n_played
-        machines = [part.machine(self.n_tasks, self._values, played) for part in self._parts] or [
-            FreeMachine(self.n_actions)
-        ]
+        machines = [part.machine(self.n_tasks, self._values, played) for part in self._parts]
+        machines = machines or [FreeMachine(self.n_actions)]
         return explore(machines, self.n_tasks, self.n_actions, self.idle is not None, repr(self.constraint))
 
     @property

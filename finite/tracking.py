@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from finite import bounds
-from finite.availability import Mask, barred, law_given
+from finite.availability import Mask, law_given, masked
 from finite.comparators import Comparator, best_sequence
 from finite.core import checks
 from finite.core.jit import Floats, Ints
@@ -149,14 +149,14 @@ class FixedShare(Forecaster):
         if mask is None:
             return self._restarts.log_weights()
         return self._restarts.log_weights(
-            lambda eta: _log_normalizers(self.space, *barred(self.space, self._since, eta, mask))
+            lambda eta: _log_normalizers(self.space, *masked(self.space, self._since, eta, mask))
         )
 
     def _marginals_of_each(self, eta: float, mask: Mask | None = None) -> Floats:
         """``(restarts, M, N)``."""
         if mask is None and eta in self._marginals:
             return self._marginals[eta]
-        since, rate = barred(self.space, self._since, eta, mask)
+        since, rate = masked(self.space, self._since, eta, mask)
         of_each = self.space.trellis.batch(self.space.padded(since), rate, marginals=True)[1][..., : since.shape[-1]]
         if mask is None:
             self._marginals[eta] = of_each
@@ -175,7 +175,7 @@ class FixedShare(Forecaster):
         return mixed
 
     def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
-        table, notes = self._read_round(losses, available)
+        table, changes = self._read_round(losses, available)
         needed = (3 + len(self._restarts.rates)) * self._since.nbytes
         checks.fits(needed, f"{self.n_restarts:,} restarts", "pass prune=True for long games")
         since = self._since + table
@@ -187,22 +187,18 @@ class FixedShare(Forecaster):
         )
         restarts, alive = self._restarts.after(played, coming_round=self.rounds + 2)
         since = np.concatenate([since, np.zeros((1, *table.shape))])[alive]
-        self._end_round(_restarts=restarts, _since=since, _marginals={}, **notes)
+        self._end_round(_restarts=restarts, _since=since, _marginals={}, **changes)
 
     def _rescaled(self, factor: float) -> dict[str, Any]:
         return {"_restarts": self._restarts.rescaled(factor), "_since": self._since * factor, "_marginals": {}}
 
-    def _on_wider(self, space: ActionSpace) -> dict[str, Any]:
-        since = self._with_newcomer(self._since)
+    def _with_action_added(self, space: ActionSpace) -> dict[str, Any]:
+        since = self._with_new_column(self._since)
         restarts = self._restarts.with_laws(space.log_count, partial(_log_normalizers, space, since))
         return {"_restarts": restarts, "_since": since, "_marginals": {}}
 
     def bound(self, delta: float | None = None) -> float | None:
-        """A bound on the regret against the best sequence with at most ``switches`` switches. None without that number.
-
-        Args:
-            delta: None for a bound in expectation, or the chance with which the bound may fail.
-        """
+        """As ``Hedge.bound``, against the best sequence with at most ``switches`` switches. None if that is None."""
         if self.switches is None or self.why_no_bound:
             return None
         scale = self.space.n_played

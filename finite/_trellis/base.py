@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from finite._trellis import recycling
 from finite.core.checks import fits
-from finite.core.jit import Floats, Ints, Seeds
+from finite.core.jit import Floats, Ints, Seeds, kernel
 from finite.core.threads import spread
 
 #: What a ``fill`` kernel returns: the two fields of a :class:`Table`.
@@ -97,10 +97,26 @@ class Kernels:
     """The compiled passes of one kind of trellis. Each takes the trellis's layout first, and returns no array."""
 
     fill: Callable[..., Sums]
+    #: Computes the marginals.
     flow: Callable[..., None]
     draw: Callable[..., None]
     batch: Callable[..., None]
     best: Callable[..., None]
+
+
+def batched(fill: Callable[..., Sums], flow: Callable[..., None]) -> Callable[..., None]:
+    """The kernel that runs ``fill`` on each of many losses in one table's memory, and ``flow`` if ``out`` has room."""
+
+    @kernel
+    def batch(
+        layout: Any, losses: Floats, eta: float, mant: Floats, expo: Floats, notes: Floats, logs: Floats, out: Floats
+    ) -> None:
+        for i in range(len(losses)):
+            logs[i], _ = fill(layout, losses[i], eta, mant, expo, notes)
+            if out.size:
+                flow(layout, losses[i], eta, mant, expo, notes, out[i])
+
+    return batch
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ for task ``j`` is made, and layer M holds the ends. Each end has a loss of its o
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from finite._trellis.base import Compiled, Filled, Kernels, Sums
+from finite._trellis.base import Compiled, Filled, Kernels, Sums, batched
 from finite.core import wide
 from finite.core.jit import Floats, Ints, Seeds, kernel, lean_kernel
 from finite.core.streams import uniform
@@ -109,16 +110,6 @@ def draw(
 
 
 @kernel
-def batch(
-    layout: Layout, losses: Floats, eta: float, mant: Floats, expo: Floats, notes: Floats, logs: Floats, out: Floats
-) -> None:
-    for i in range(len(losses)):
-        logs[i], _ = fill(layout, losses[i], eta, mant, expo, notes)
-        if out.size:
-            flow(layout, losses[i], eta, mant, expo, notes, out[i])
-
-
-@kernel
 def best(layout: Layout, losses: Floats, value: Floats, out: Ints) -> None:
     layers, rows, action, target, end_loss = layout
     n_tasks = len(losses)
@@ -162,6 +153,16 @@ class Leaving(NamedTuple):
     target: Ints
 
 
+def trace_back(parents: Sequence[Ints], actions: Sequence[Ints]) -> Ints:
+    """``(K, M)`` vectors, from each task's list of prefixes: their parents in the list before, and their actions."""
+    ancestors = np.arange(len(actions[-1]))
+    vectors = np.empty((len(ancestors), len(actions)), dtype=np.int64)
+    for task in range(len(actions) - 1, -1, -1):
+        vectors[:, task] = actions[task][ancestors]
+        ancestors = parents[task][ancestors]
+    return vectors
+
+
 @lean_kernel
 def _list_edges(layout: Layout, nodes: Ints, sources: Ints, actions: Ints, targets: Ints) -> None:
     _, rows, action, target, _ = layout
@@ -183,7 +184,7 @@ def _clear_used(layout: Layout, unusable: NDArray[np.bool_]) -> None:
 class Graph(Compiled):
     """The paths of ``edges``, whose actions are below ``width``. Every node lies on a path."""
 
-    kernels = Kernels(fill, flow, draw, batch, best)
+    kernels = Kernels(fill, flow, draw, batched(fill, flow), best)
 
     def __init__(self, edges: Edges, width: int) -> None:
         self.edges = edges
@@ -255,12 +256,7 @@ class Graph(Compiled):
         for _ in range(self.n_tasks):
             steps.append(self.leaving(nodes))
             nodes = steps[-1].target
-        out = np.empty((len(nodes), self.n_tasks), dtype=np.int64)
-        prefixes = np.arange(len(nodes))
-        for task in range(self.n_tasks - 1, -1, -1):
-            out[:, task] = steps[task].action[prefixes]
-            prefixes = steps[task].source[prefixes]
-        return out
+        return trace_back([step.source for step in steps], [step.action for step in steps])
 
     def contains(self, vectors: Ints) -> NDArray[np.bool_]:
         legal = np.ones(len(vectors), dtype=np.bool_)

@@ -154,10 +154,10 @@ class PythonMachine(Machine):
         accept: Callable[[Any], Any] | None,
         n_actions: int,
         max_states: int,
-        mend: str,
+        remedy: str,
     ) -> None:
         self.step, self.is_final, self.n_actions = step, accept, n_actions
-        self.max_states, self.mend, self.visited = max_states, mend, 0
+        self.max_states, self.remedy, self.visited = max_states, remedy, 0
         self.states: list[Any] = [start]
         self.numbers: dict[Any, int] = {start: 0}
 
@@ -167,7 +167,7 @@ class PythonMachine(Machine):
             raise SizeLimitError(
                 f"the constraint has {states:,} states and {calls:,} transitions by task {task} (about "
                 f"{describe_bytes(200 * states + 16 * calls)} so far), past the size limit of {self.max_states:,} "
-                f"states or {self.CALLS_PER_STATE * self.max_states:,} transitions; {self.mend}"
+                f"states or {self.CALLS_PER_STATE * self.max_states:,} transitions; {self.remedy}"
             )
 
     def advance(self, task: int, states: Ints) -> Ints:

@@ -1,7 +1,7 @@
 """A Gibbs law that stays right when eta times the losses has no digits left, for graphs that are not too large.
 
 If the constraint forces a loss of 1 and eta is 1e17, every weight is near ``exp(-1e17)``, and float64 cannot tell one
-such weight from two. The mend is to charge each edge only its *excess*: what taking it costs beyond the best way to
+such weight from two. The remedy is to charge each edge only its *excess*: what taking it costs beyond the best way to
 finish from its node. Along a path the excesses add up to the path's loss less the least loss, so the law is the same.
 But now the best paths lose exactly 0, and every path that matters has a small energy. Floats are fractions over a
 power of two, so the excesses are found without any rounding, in Python's unbounded integers.

@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from finite._trellis.base import Compiled, Kernels, Sums
+from finite._trellis.base import Compiled, Kernels, Sums, batched
 from finite.core import wide
 from finite.core.jit import Floats, Ints, Seeds, helper, kernel, lean_kernel
 from finite.core.streams import uniform
@@ -216,16 +216,6 @@ def draw(
 
 
 @kernel
-def batch(
-    shifts: int, losses: Floats, eta: float, mant: Floats, expo: Floats, notes: Floats, logs: Floats, out: Floats
-) -> None:
-    for i in range(len(losses)):
-        logs[i], _ = fill(shifts, losses[i], eta, mant, expo, notes)
-        if out.size:
-            flow(shifts, losses[i], eta, mant, expo, notes, out[i])
-
-
-@kernel
 def best(shifts: int, losses: Floats, value: Floats, out: Ints) -> None:
     """``value[j, s, k]`` is the least loss of tasks j onwards, with action k at j and at most s shifts to come."""
     n_tasks, n = losses.shape
@@ -253,7 +243,7 @@ def best(shifts: int, losses: Floats, value: Floats, out: Ints) -> None:
 class Shifts(Compiled):
     """The vectors of ``n_tasks`` actions that change at most ``shifts`` times."""
 
-    kernels = Kernels(fill, flow, draw, batch, best)
+    kernels = Kernels(fill, flow, draw, batched(fill, flow), best)
 
     def __init__(self, n_tasks: int, n_actions: int, shifts: int) -> None:
         self.n_tasks = n_tasks

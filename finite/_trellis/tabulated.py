@@ -73,14 +73,14 @@ class Tabulated:
         """
         tasks = np.arange(self.trellis.n_tasks)
         best = self.trellis.best(self.losses)
-        doubt = rounding.EPSILON * np.abs(self.losses) + 2 * rounding.EPSILON * np.abs(self._above_least)
+        errors = rounding.EPSILON * np.abs(self.losses) + 2 * rounding.EPSILON * np.abs(self._above_least)
         forced_loss = self._above_least[tasks, best].sum()
         if self.eta * forced_loss > EXACT_EXPONENT:  # the table's exponents are then rounded too, at every task
-            doubt += rounding.EPSILON * forced_loss
-        against = self.losses - doubt
-        against[tasks, best] += 2 * doubt[tasks, best]
+            errors += rounding.EPSILON * forced_loss
+        against = self.losses - errors
+        against[tasks, best] += 2 * errors[tasks, best]
         chances = self.trellis.marginals(self.trellis.fill(against, self.eta))
         chances[tasks, best] = 0.0
         with np.errstate(over="ignore"):
-            changes = np.minimum(self.eta * (doubt + doubt[tasks, best, None]), 1.0)
+            changes = np.minimum(self.eta * (errors + errors[tasks, best, None]), 1.0)
         return float((chances * changes).sum())

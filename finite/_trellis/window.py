@@ -17,7 +17,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from finite._trellis.base import Compiled, Kernels, Sums
+from finite._trellis.base import Compiled, Kernels, Sums, batched
 from finite._trellis.window_plain import OFFSET, REFERENCE, SOURCE, fill_plain
 from finite._trellis.window_sums import Plan, make_plan, new_sweeps, window_sums
 from finite.core import wide
@@ -131,16 +131,6 @@ def draw(
 
 
 @kernel
-def batch(
-    layout: Layout, losses: Floats, eta: float, mant: Floats, expo: Floats, notes: Floats, logs: Floats, out: Floats
-) -> None:
-    for i in range(len(losses)):
-        logs[i], _ = fill(layout, losses[i], eta, mant, expo, notes)
-        if out.size:
-            flow(layout, losses[i], eta, mant, expo, notes, out[i])
-
-
-@kernel
 def best(layout: Layout, losses: Floats, value: Floats, out: Ints) -> None:
     """``value[j, k]`` is the least loss of tasks j onwards with action k at j. Minima take the place of the sums."""
     successors, _, _ = layout
@@ -169,7 +159,7 @@ def best(layout: Layout, losses: Floats, value: Floats, out: Ints) -> None:
 class Window(Compiled):
     """The vectors in which action k is followed by one of ``low[k]..high[k]``. Both rise with k, and enclose it."""
 
-    kernels = Kernels(fill, flow, draw, batch, best)
+    kernels = Kernels(fill, flow, draw, batched(fill, flow), best)
 
     def __init__(self, n_tasks: int, low: Ints, high: Ints) -> None:
         n = len(low)

@@ -15,14 +15,12 @@ from numpy.typing import ArrayLike
 
 from finite import bounds
 from finite.bandit import _spanner
-from finite.bandit._feedback import BanditForecaster
+from finite.bandit._base import ROUNDING, BanditForecaster, checked_rates
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike
 from finite.law import Gibbs
 from finite.space import ActionSpace
-
-_ROUNDING = 1e-9
 
 
 class Bandit(BanditForecaster):
@@ -41,7 +39,6 @@ class Bandit(BanditForecaster):
     """
 
     _stored = ("rounds", "eta", "gamma", "leverage", "_spanner", "_cumulative", "_played")
-    _shown = ("eta", "gamma")
 
     def __init__(
         self,
@@ -52,11 +49,7 @@ class Bandit(BanditForecaster):
         rng: RngLike = None,
     ) -> None:
         super().__init__(space, rng)
-        horizon = None if horizon is None else checks.whole("horizon", horizon, 1)
-        eta = None if eta is None else checks.real("eta", eta, 0)
-        gamma = None if gamma is None else checks.real("gamma", gamma, 0, 1, above=True)
-        if horizon is None and (eta is None or gamma is None):
-            raise ValueError("Bandit needs horizon, or both eta and gamma")
+        horizon, eta, gamma = checked_rates("Bandit", horizon, eta, gamma)
         size = space.n_tasks * space.n_actions
         checks.fits(64 * size**2, f"the second moments of {size:,} indicators", "use fewer tasks or actions")
         self._spanner, self.leverage = _spanner.prefixes(space) or _spanner.find(space)
@@ -73,23 +66,6 @@ class Bandit(BanditForecaster):
     def _prepare(self) -> None:
         self._coordinates = _spanner.coordinates(self.space, self._spanner)
         self._law = Gibbs(self.space, self._cumulative, self.eta)
-
-    def _settings(self) -> dict[str, Any]:
-        return {"eta": self.eta, "gamma": self.gamma}
-
-    def _restore(self, record: dict[str, Any]) -> None:
-        super()._restore(record)
-        self._prepare()
-
-    @property
-    def rank(self) -> int:
-        """The dimension d that the legal vectors' indicators span."""
-        return len(self._spanner)
-
-    @property
-    def spanner(self) -> Ints:
-        """The ``(d, M)`` legal vectors that exploration draws from uniformly."""
-        return checks.read_only(self._spanner)
 
     @property
     def law(self) -> Gibbs:
@@ -144,6 +120,6 @@ class Bandit(BanditForecaster):
         """
         if delta is not None:
             checks.real("delta", delta, 0, 1, above=True)
-        if delta is not None or self.eta * self.leverage > 2 * self.gamma * (1 + _ROUNDING):
+        if delta is not None or self.eta * self.leverage > 2 * self.gamma * (1 + ROUNDING):
             return None
         return bounds.bandit(self.space.log_count, self.eta, self.gamma, self.rank, self.rounds, self.space.n_played)

@@ -1,8 +1,8 @@
 """A bandit whose regret is small with high probability, against opponents that adapt (the paper's section 7).
 
 :class:`Bandit`'s estimates are right on average. In a single game, though, the best vector may be unlucky early on,
-be dropped, and then be tried too seldom to clear its name. Bartlett, Dani, Hayes, Kakade, Rakhlin and Tewari (2008)
-mend this with optimism. Each vector's estimated loss is lowered by a bonus in proportion to that estimate's variance,
+be dropped, and then be tried too seldom to recover. Bartlett, Dani, Hayes, Kakade, Rakhlin and Tewari (2008)
+fix this with optimism. Each vector's estimated loss is lowered by a bonus in proportion to that estimate's variance,
 so a vector that the forecaster knows little about gets the benefit of the doubt.
 
 The variance is quadratic in the vector, and does not split over tasks. So no pass over a graph can sample from this
@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from finite import bounds
 from finite.bandit import _spanner
-from finite.bandit._feedback import BanditForecaster
+from finite.bandit._base import ROUNDING, BanditForecaster, checked_rates
 from finite.core import checks
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints
@@ -26,7 +26,6 @@ from finite.core.streams import RngLike
 from finite.space import ActionSpace
 
 MAX_VECTORS = 100_000
-_ROUNDING = 1e-9
 _WORK_PER_BLOCK = 10**9  # in multiplications: Ctrl-C is heard between blocks
 
 
@@ -71,7 +70,6 @@ class HighProbabilityBandit(BanditForecaster):
     """
 
     _stored = ("rounds", "eta", "gamma", "_spanner", "_cumulative", "_played")
-    _shown = ("eta", "gamma")
 
     def __init__(
         self,
@@ -83,19 +81,17 @@ class HighProbabilityBandit(BanditForecaster):
         rng: RngLike = None,
     ) -> None:
         super().__init__(space, rng)
-        horizon = None if horizon is None else checks.whole("horizon", horizon, 1)
-        eta = None if eta is None else checks.real("eta", eta, 0)
-        gamma = None if gamma is None else checks.real("gamma", gamma, 0, 1, above=True)
+        horizon, eta, gamma = checked_rates("HighProbabilityBandit", horizon, eta, gamma)
         delta = checks.real("delta", delta, 0, 1, above=True)
-        if horizon is None and (eta is None or gamma is None):
-            raise ValueError("HighProbabilityBandit needs horizon, or both eta and gamma")
         _check_size(space)
         self._vectors = space.graph.vectors()
         self._spanner, _ = _spanner.find(space)
         self._prepare()
         if gamma is None:
             assert horizon is not None
-            gamma = self._tuned_gamma(horizon, delta, eta)
+            complexity = space.log_count + math.log(3 / delta)
+            rate = math.sqrt(4 * complexity / (horizon * (self.rank + self.leverage))) if eta is None else eta
+            gamma = min(1.0, _least_gamma(rate, self.leverage)) if rate else 1.0  # with nothing to learn, only explore
         self.gamma = gamma
         self.eta = _largest_eta(gamma, self.leverage) if eta is None else eta
         self._cumulative = np.zeros(len(self._vectors))  # each vector's optimistic estimates, added up
@@ -112,31 +108,6 @@ class HighProbabilityBandit(BanditForecaster):
             self._exploration[0] = 1.0
         #: The largest leverage of any legal vector under exploration alone: between d and about d².
         self.leverage = max(self.rank * float(np.square(self._coordinates).sum(axis=1).max()), 1.0)
-
-    def _tuned_gamma(self, horizon: int, delta: float, eta: float | None) -> float:
-        if eta is None:
-            complexity = self.space.log_count + math.log(3 / delta)
-            eta = math.sqrt(4 * complexity / (horizon * (self.rank + self.leverage)))
-        if eta == 0:  # with nothing to learn, only explore
-            return 1.0
-        return min(_least_gamma(eta, self.leverage), 1.0)
-
-    def _settings(self) -> dict[str, Any]:
-        return {"eta": self.eta, "gamma": self.gamma}
-
-    def _restore(self, record: dict[str, Any]) -> None:
-        super()._restore(record)
-        self._prepare()
-
-    @property
-    def rank(self) -> int:
-        """The dimension d that the legal vectors' indicators span."""
-        return len(self._spanner)
-
-    @property
-    def spanner(self) -> Ints:
-        """The ``(d, M)`` legal vectors that exploration draws from uniformly."""
-        return checks.read_only(self._spanner)
 
     @property
     def vectors(self) -> Ints:
@@ -179,14 +150,10 @@ class HighProbabilityBandit(BanditForecaster):
         return {"_cumulative": self._cumulative + estimates - self.eta / 4 * leverages}
 
     def bound(self, delta: float | None = None) -> float | None:
-        """A bound on the regret so far, against any opponent. None if ``gamma < eta (2 + eta) leverage / 4``.
-
-        Args:
-            delta: None for a bound in expectation, or the chance with which the bound may fail.
-        """
+        """As ``Hedge.bound``, against any opponent. None if ``gamma < eta (2 + eta) leverage / 4``."""
         if delta is not None:
             delta = checks.real("delta", delta, 0, 1, above=True)
-        if _least_gamma(self.eta, self.leverage) > self.gamma * (1 + _ROUNDING):
+        if _least_gamma(self.eta, self.leverage) > self.gamma * (1 + ROUNDING):
             return None
         return bounds.optimistic_bandit(
             self.space.log_count, self.eta, self.gamma, self.rank, self.rounds, self.space.n_played, delta

@@ -1,4 +1,4 @@
-"""Argument checks for the public edge. Each names the argument, the value and the mend."""
+"""Argument checks for the public edge. Each names the argument, the value and the remedy."""
 
 import math
 import numbers
@@ -54,6 +54,8 @@ def _plain(value: Any) -> Any:
 
 def whole(name: str, value: Any, minimum: int = 0) -> int:
     """A whole number of at least ``minimum``. True and False are refused: as a setting they are a slip."""
+    if type(value) is int and value >= minimum:  # the usual case, quickly
+        return value
     value = _plain(value)
     if not (_is_number(value) and minimum <= value < math.inf and value == int(value)):
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
@@ -62,6 +64,8 @@ def whole(name: str, value: Any, minimum: int = 0) -> int:
 
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
     """A finite number in ``[low, high]``, or in ``(low, high]`` with ``above``."""
+    if type(value) is float and low < value < high:  # the usual case, quickly
+        return value
     value = _plain(value)
     if _is_number(value) and _is_finite(value) and low <= value <= high and not (above and value == low):
         return float(value)

@@ -97,9 +97,8 @@ def _places(wanted: Names, names: Names) -> list[int]:
 def _check_other_tasks(names: Names, known: Names) -> None:
     """Rows may well have new labels in each round, such as timestamps. Those seen before must keep their order."""
     shared = set(names) & set(known)
-    if _are_positions(known) or [name for name in names if name in shared] == [
-        name for name in known if name in shared
-    ]:
+    keep_their_order = [name for name in names if name in shared] == [name for name in known if name in shared]
+    if keep_their_order or _are_positions(known):
         return
     raise ValueError(
         f"the rows of losses are {_listed(names)}, but the tasks were {_listed(known)}; use the same labels in every "

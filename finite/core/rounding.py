@@ -27,9 +27,7 @@ def warn_if_rounding_matters(energy: float, undecided: float = 1.0) -> None:
         undecided: a bound on the chance, with and without rounding, that the law does not play its favourite. A law
             that has made up its mind by a wide margin cannot be moved, however large the energy is.
     """
-    if energy <= SAFE_ENERGY:
-        return
-    if min(energy * EPSILON, 1.0) * undecided <= TOLERANCE:
+    if energy <= SAFE_ENERGY or min(energy * EPSILON, 1.0) * undecided <= TOLERANCE:
         return
     warn_of_rounding()
 

@@ -1,8 +1,14 @@
 """Collecting the warnings of one thread.
 
-``warnings.catch_warnings`` swaps the filters of the whole process, so two threads that use it get each other's
-warnings. Here all open blocks share one filter and one ``showwarning``, which act only on a thread that is collecting.
-The first block to open puts them in place, and the last to close takes them away.
+All open blocks share one filter and one ``showwarning``, which act only on a thread that is collecting. The first block
+to open puts them in place, and the last to close takes them away. The plainer ways do not keep threads apart:
+
+- ``warnings.catch_warnings`` swaps the filters of the whole process, so two threads get each other's warnings.
+- Behind a lock it would run games one at a time, and still take the warnings of threads that are not collecting.
+- A list that our own code appends to would miss the warnings of libraries, and of users' samplers.
+
+The filter lets a repeated or ignored warning through to be collected, and ``showwarning`` is then the only public hook
+that is given the warning itself.
 """
 
 import threading

@@ -1,6 +1,7 @@
 """The two forms that a global forecaster's law can take. Both answer the same questions, and neither ever changes."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -93,18 +94,16 @@ class ExactLaw:
         return float(chances @ following.round_loss)
 
 
+@dataclass(eq=False)
 class ParticleLaw:
     """The uniform law on the particles of a filter, which is run when it is first needed."""
 
-    def __init__(
-        self, space: ActionSpace, history: History, combiner: Combiner, eta: float, size: int, seed: int
-    ) -> None:
-        self.space = space
-        self.history = history
-        self.combiner = combiner
-        self.eta = eta
-        self.size = size
-        self.seed = seed
+    space: ActionSpace
+    history: History
+    combiner: Combiner
+    eta: float
+    size: int
+    seed: int
 
     @cached_property
     def population(self) -> _particles.Population:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from finite._trellis.graph import Graph
+from finite._trellis.graph import Graph, trace_back
 from finite.core import checks
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints
@@ -33,17 +33,6 @@ def _resample(weights: Floats, size: int, rng: np.random.Generator) -> Ints:
     return np.searchsorted(cumulative[:-1], points, "right")
 
 
-def _trace_back(parents: Ints, actions: Ints) -> Ints:
-    """``(K, M)`` vectors, from each particle's ``(M, K)`` parent and action at each task."""
-    n_tasks, size = actions.shape
-    vectors = np.empty((size, n_tasks), dtype=np.int64)
-    ancestors = np.arange(size)
-    for task in range(n_tasks - 1, -1, -1):
-        vectors[:, task] = actions[task, ancestors]
-        ancestors = parents[task, ancestors]
-    return vectors
-
-
 def run(graph: Graph, history: Floats, combiner: Combiner, eta: float, size: int, seed: int) -> Population:
     """``size`` particles for the Gibbs law of the ``(n, M, N)`` history, on the constraint's own graph."""
     n, n_tasks, _ = history.shape
@@ -57,8 +46,7 @@ def run(graph: Graph, history: Floats, combiner: Combiner, eta: float, size: int
     nodes = np.zeros(size, dtype=np.int64)
     running = np.full((size, n), np.nan)
     charged = np.zeros(size)  # the sum of each particle's running values
-    parents = np.empty((n_tasks, size), dtype=np.int64)
-    actions = np.empty((n_tasks, size), dtype=np.int64)
+    parents, actions = [], []
     log_normalizer = uniform_law.log_normalizer
     least_ess = float(size)
     for task in range(n_tasks):
@@ -80,6 +68,6 @@ def run(graph: Graph, history: Floats, combiner: Combiner, eta: float, size: int
         nodes = edges.target[kept]
         running = values[kept]
         charged = charges[kept]
-        parents[task] = edges.source[kept]
-        actions[task] = edges.action[kept]
-    return Population(_trace_back(parents, actions), charged, float(log_normalizer), float(least_ess))
+        parents.append(edges.source[kept])
+        actions.append(edges.action[kept])
+    return Population(trace_back(parents, actions), charged, float(log_normalizer), float(least_ess))

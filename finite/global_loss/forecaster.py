@@ -9,7 +9,6 @@ they are too many, a particle filter can take over.
 
 import copy
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from numpy.typing import ArrayLike
 from finite import bounds
 from finite.comparators import Comparator
 from finite.core import checks
+from finite.core.caller import warn_the_user
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike
 from finite.forecaster import Forecaster
@@ -203,11 +203,11 @@ class GlobalHedge(Forecaster):
         draws = self._law.draws(self.n_particles, np.random.default_rng(0))
         values = self._combiner.along(draws, table[None])
         error = values.std() / math.sqrt(len(values))
-        warnings.warn(f"past max_states, expected_loss is approximate (standard error {error:.2g})", stacklevel=2)
+        warn_the_user(f"past max_states, expected_loss is approximate (standard error {error:.2g})")
         return float(values.mean())
 
     def update(self, losses: ArrayLike, available: ArrayLike | None = None) -> None:
-        table, notes = self._read_round(losses, available)
+        table, changes = self._read_round(losses, available)
         history = self._history.with_round(table)
         following = None
         if isinstance(self._law, ExactLaw):
@@ -216,11 +216,11 @@ class GlobalHedge(Forecaster):
             self._check_range(following.round_loss)
             law = ExactLaw(following.graph, self.eta)
             law.check_rounding(self.space.log_count)
-            self._end_round(_law=law, _history=history, **notes)
+            self._end_round(_law=law, _history=history, **changes)
             return
         rng = copy.deepcopy(self._rng)  # an interrupted update must not have used up a random number
         particles = self._particle_law(history, seed=int(rng.integers(2**63)))
-        self._end_round(_law=particles, _history=history, _rng=rng, **notes)
+        self._end_round(_law=particles, _history=history, _rng=rng, **changes)
 
     def _check_range(self, round_losses: Floats) -> None:
         if self.loss_range is None:
@@ -234,22 +234,10 @@ class GlobalHedge(Forecaster):
             )
 
     def bound(self, delta: float | None = None) -> float | None:
-        """Hedge's bound on the regret so far. None once approximate, or with no ``loss_range``.
-
-        Args:
-            delta: None for a bound in expectation, or the chance with which the bound may fail.
-        """
+        """Hedge's bound on the regret so far. None once approximate, or with no ``loss_range``."""
         if self.loss_range is None or not self.exact:
             return None
         return bounds.hedge(self.space.log_count, self.eta, self.rounds, self.loss_range.width, delta)
-
-    def _replayed(self, history: Floats) -> "GlobalHedge":
-        """A forecaster with the same settings that has played these rounds instead."""
-        settings = {**self._settings(), "combine": self.combine}
-        other = GlobalHedge(self.space, **settings, rng=0)
-        for table in history:
-            other.update(table)
-        return other
 
     def comparator(self, losses: ArrayLike | None = None) -> Comparator:
         """The vector of least cumulative global loss.
@@ -264,7 +252,10 @@ class GlobalHedge(Forecaster):
         played = self._history.as_array()
         history = self.space.checked_history(played if losses is None else losses, self._labels)
         if not np.array_equal(history, played):
-            return self._replayed(history).comparator()
+            other = GlobalHedge(self.space, **self._settings() | {"combine": self.combine}, rng=0)
+            for table in history:
+                other.update(table)
+            return other.comparator()
         x = self._law.best()
         round_losses = self._combiner.along(x[None], history)[0]
         if self.exact:

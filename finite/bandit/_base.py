@@ -1,4 +1,4 @@
-"""What both bandits share: knowing which vector a total belongs to."""
+"""What both bandits share: their rates, a spanner to explore, and knowing which vector a total belongs to."""
 
 from abc import abstractmethod
 from typing import Any
@@ -13,12 +13,31 @@ from finite.core.streams import RngLike
 from finite.forecaster import Forecaster
 from finite.space import ActionSpace
 
+#: The relative slack in the condition on the two rates, under which a bound holds.
+ROUNDING = 1e-9
+
+
+def checked_rates(
+    name: str, horizon: int | None, eta: float | None, gamma: float | None
+) -> tuple[int | None, float | None, float | None]:
+    """The arguments from which the bandit ``name`` sets its two rates."""
+    horizon = None if horizon is None else checks.whole("horizon", horizon, 1)
+    eta = None if eta is None else checks.real("eta", eta, 0)
+    gamma = None if gamma is None else checks.real("gamma", gamma, 0, 1, above=True)
+    if horizon is None and (eta is None or gamma is None):
+        raise ValueError(f"{name} needs horizon, or both eta and gamma")
+    return horizon, eta, gamma
+
 
 class BanditForecaster(Forecaster):
     """A forecaster that is told one number in each round: the total loss of the vector that it played."""
 
     feedback = "bandit"
     _needs_every_action = "its estimates need every legal vector to have a chance in every round"
+    _shown = ("eta", "gamma")
+    eta: float
+    gamma: float
+    _spanner: Ints
 
     def __init__(self, space: ActionSpace, rng: RngLike = None) -> None:
         super().__init__(space, rng)
@@ -29,6 +48,20 @@ class BanditForecaster(Forecaster):
         vars(self).update(attributes)
         if "_drawn" not in attributes:  # pickled by the first release
             self._drawn = set() if self._played is None else {self._played.tobytes()}
+
+    @property
+    def rank(self) -> int:
+        """The dimension d that the legal vectors' indicators span."""
+        return len(self._spanner)
+
+    @property
+    def spanner(self) -> Ints:
+        """The ``(d, M)`` legal vectors that exploration draws from uniformly."""
+        return checks.read_only(self._spanner)
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Compute what follows from the stored attributes."""
 
     @abstractmethod
     def _draw(self) -> Ints:
@@ -84,6 +117,9 @@ class BanditForecaster(Forecaster):
         changes = self._learn(self._vector_played(x), centred_loss)
         self._end_round(**changes, _played=None, _drawn=set())
 
+    def _settings(self) -> dict[str, Any]:
+        return {"eta": self.eta, "gamma": self.gamma}
+
     def _record(self) -> dict[str, Any]:
         record = super()._record()
         if len(self._drawn) > 1:
@@ -94,3 +130,4 @@ class BanditForecaster(Forecaster):
         super()._restore(record)
         only_the_last = [] if self._played is None else [self._played]
         self._drawn = {x.astype(np.int64).tobytes() for x in record["state"].get("drawn", only_the_last)}
+        self._prepare()
