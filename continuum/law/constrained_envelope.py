@@ -18,14 +18,16 @@ from typing import NamedTuple
 import numpy as np
 
 from continuum.law import Gibbs
-from continuum.law.envelope import CALL_COST, Table, cell_cost, new_table
+from continuum.law.envelope import Table, cell_cost, new_table
 from continuum.law.envelope_trial import action_at_edge, attempt, last_below, run_is_short
-from continuum.law.landscape import Landscape, cells, locate, pack, pack_normalised, phi_at, ratio, unpack
+from continuum.law.landscape import Landscape, cells, phi_at
 from continuum.law.transitions import Row, Sources, multiply, new_row, prior_sources
+from continuum.model.rules import locate
 from finite.core import checks, wide
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks, items_per_call
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
 from finite.core.streams import seeds, uniform
+from finite.core.wide import pack, pack_normalised, ratio, unpack
 
 _PILOT = seeds(np.random.default_rng(0), 8)  # fixed, so that the choice of cells is no random draw
 _MOST_SPLITS = 40
@@ -224,10 +226,8 @@ def _tabulate(law: Gibbs, edges: Floats) -> tuple[Table, Inflows]:
     front = _Front(
         np.full((rows, n), 1 / n), first_expo, growth_mant, growth_expo, barred, inflow_mant, inflow_expo, source
     )
-    stride = 1 + CALL_COST // (cell_cost(law) + 4 * rows * len(sources.column))
-    for first in range(0, len(edges), stride):
-        checkpoint()
-        _sweep(land, table, flows, sources, front, first, min(first + stride, len(edges)))
+    for part in blocks(len(edges), items_per_call(cell_cost(law) + 4 * rows * len(sources.column))):
+        _sweep(land, table, flows, sources, front, part.start, part.stop)
     return table, flows
 
 

@@ -20,13 +20,12 @@ from typing import NamedTuple
 import numpy as np
 
 from continuum.law import Gibbs
-from continuum.law.landscape import Landscape, cells, pack_normalised, phi_at
+from continuum.law.landscape import Landscape, cells, phi_at
 from finite.core import checks, wide
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks, items_per_call
 from finite.core.jit import Floats, Ints, helper, lean_kernel
+from finite.core.wide import pack_normalised
 
-#: The nanoseconds, roughly, after which a kernel returns, so that Ctrl-C can act.
-CALL_COST = 50_000_000
 _NEGLIGIBLE_BITS = 62  # a float holds 53, so a term this many bits below a sum cannot change it
 _KEPT_BYTES = 2**27  # of H, past which it is kept at fewer edges
 _MOST_SKIP_BITS = 6
@@ -195,10 +194,8 @@ def tabulate(law: Gibbs, land: Landscape, n_cells: int, make_cells: Callable[[],
     table = new_table(*make_cells(), law.max_shifts, n_actions, skip_bits)
     front = new_front(law.max_shifts, n_actions)
     slowest_cell = cell_cost(law) + 2 * rows**2  # where no inflow can be cut short
-    stride = 1 + CALL_COST // slowest_cell
-    for first in range(0, n_edges, stride):
-        checkpoint()
-        _sweep(land, table, front, first, min(first + stride, n_edges))
+    for part in blocks(n_edges, items_per_call(slowest_cell)):
+        _sweep(land, table, front, part.start, part.stop)
     return table
 
 

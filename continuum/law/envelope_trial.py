@@ -6,11 +6,12 @@ import numpy as np
 
 from continuum.law import Gibbs
 from continuum.law.envelope import Table
-from continuum.law.landscape import Landscape, locate, pack, phi_at, ratio, unpack
-from continuum.model.rules import ROUNDING
+from continuum.law.landscape import Landscape, phi_at
+from continuum.model.rules import ROUNDING, locate
 from finite.core import wide
 from finite.core.jit import Floats, Ints, helper
 from finite.core.streams import uniform
+from finite.core.wide import pack, ratio, unpack
 
 
 def trial_cost(law: Gibbs) -> int:

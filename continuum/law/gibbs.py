@@ -19,7 +19,7 @@ from continuum.law.forward_backward import meet
 from continuum.law.landscape import Landscape, build_landscape, energies, fill_segment_energies, where_available
 from continuum.law.tilting import budget_prices
 from continuum.law.transform import as_steps, to_uniforms
-from continuum.model.draws import Draws, NoTableError, as_draws
+from continuum.model.draws import Draws, NoTableError, as_draws, kernel_arrays
 from continuum.model.loss import Loss, PiecewiseConstant, any_loss, checked_loss, merge
 from continuum.model.prior import StepPrior
 from continuum.model.running import RunningLoss
@@ -195,7 +195,7 @@ class Gibbs:
 
     def _log_weight_in_landscape(self, draws: Draws | StepFunction) -> Any:
         steps = as_draws(draws, self.n_actions)
-        values = self._prior.log_weight(steps) - energies(self.landscape, steps.shifts, steps.actions)
+        values = self._prior.log_weight(steps) - energies(self.landscape, *kernel_arrays(steps))
         return float(values[0]) if isinstance(draws, StepFunction) else values
 
     def segment_energies(self, actions: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from finite.core import checks
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks, items_per_call
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
 from finite.core.streams import seeds, uniform
 
-_TERMS_PER_CALL = 5_000_000
+_TERM_COST = 10  # nanoseconds, roughly
 
 
 @helper
@@ -83,10 +83,9 @@ class GridChain:
         self.future = np.empty((count, max_shifts + 1, n))
         self.future[-1] = -energies[-1]
         self._table = energies, log_changes, self.future
-        self._blocks = np.append(np.arange(0, count - 1, 1 + _TERMS_PER_CALL // (n * self.future[0].size)), count - 1)
-        for stop, first in zip(self._blocks[::-1], self._blocks[-2::-1]):
-            checkpoint()
-            _fill(*self._table, first, stop)
+        self._per_call = items_per_call(_TERM_COST * n * self.future[0].size)
+        for part in blocks(count - 1, self._per_call, backward=True):
+            _fill(*self._table, part.start, part.stop)
         #: The log of the total weight; ``-inf`` if no vector is legal.
         self.log_normalizer = float(np.logaddexp.reduce(self.future[0, 0]))
 
@@ -102,9 +101,8 @@ class GridChain:
         """``(M, N)``: the chance of each action on each super-task."""
         chances = np.zeros_like(self.future)
         chances[0, 0] = self._first_chances
-        for first, stop in zip(self._blocks, self._blocks[1:]):
-            checkpoint()
-            _propagate(*self._table, chances, first, stop)
+        for part in blocks(len(chances) - 1, self._per_call):
+            _propagate(*self._table, chances, part.start, part.stop)
         return chances.sum(axis=1) / chances.sum(axis=(1, 2))[:, None]
 
     def expected_loss(self, losses: Floats) -> float:

@@ -20,7 +20,7 @@ from continuum.model.loss import PiecewiseConstant
 from continuum.model.step import StepFunction
 from finite import NoLegalVectorError
 from finite.core import checks
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike, generator
 
@@ -79,10 +79,7 @@ class GridLaw:
         """``size`` exact, independent draws."""
         size, m, random = checks.whole("size", size), self.grid.max_shifts, generator(rng)
         shifts, actions = np.empty((size, m)), np.empty((size, m + 1), dtype=np.int64)
-        batch = max(1, _BATCH // self.grid.space.n_tasks)
-        for first in range(0, size, batch):
-            checkpoint()
-            part = slice(first, first + batch)
+        for part in blocks(size, max(1, _BATCH // self.grid.space.n_tasks)):
             self.grid.write(self.vectors.sample(len(shifts[part]), random), shifts[part], actions[part])
         return Draws.unchecked(shifts, actions, None)
 

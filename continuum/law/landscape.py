@@ -7,7 +7,7 @@ import numpy as np
 from continuum.model.constraints import Available
 from continuum.model.loss import PiecewiseConstant, merge
 from continuum.model.rules import locate
-from finite.core import rounding, wide
+from finite.core import rounding
 from finite.core.jit import Floats, Ints, helper, lean_kernel
 
 
@@ -87,20 +87,34 @@ def cells(land: Landscape, mass: Floats, count: int) -> tuple[Floats, Ints]:
     return edges, np.searchsorted(land.breaks[1:-1], edges, side="right")
 
 
-def energies(land: Landscape, shifts: Floats, actions: Ints) -> Floats:
-    """``(size,)``: the rates integrated along steps with ``(size, m)`` shifts and ``(size, m + 1)`` actions."""
-    piece = np.searchsorted(land.breaks[1:-1], shifts, side="right")
-    into = shifts - land.breaks[piece]
-    left, entered = actions[:, :-1], actions[:, 1:]
-    phi_left = land.phi[piece, left] + into * land.rates[piece, left]
-    phi_entered = land.phi[piece, entered] + into * land.rates[piece, entered]
-    return land.phi[-1, actions[:, -1]] + (phi_left - phi_entered).sum(axis=1)
-
-
 @helper
 def phi_at(land: Landscape, piece: int, action: int, g: float) -> float:
     """The rate of ``action`` integrated from 0 to ``g``, which lies in ``piece``."""
     return land.phi[piece, action] + (g - land.breaks[piece]) * land.rates[piece, action]
+
+
+@helper
+def energy(land: Landscape, shifts: Floats, actions: Ints) -> float:
+    """The rates integrated along one step function. Its weight is in proportion to ``exp(-energy)``."""
+    last = len(land.rates) - 1
+    total = land.phi[last + 1, actions[len(shifts)]]
+    for j in range(len(shifts)):
+        piece = locate(land.breaks, shifts[j], 0, last)
+        total += phi_at(land, piece, actions[j], shifts[j]) - phi_at(land, piece, actions[j + 1], shifts[j])
+    return total
+
+
+@lean_kernel
+def _fill_energies(land: Landscape, shifts: Floats, actions: Ints, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = energy(land, shifts[i], actions[i])
+
+
+def energies(land: Landscape, shifts: Floats, actions: Ints) -> Floats:
+    """``(size,)``: the energy of step functions with ``(size, m)`` shifts and ``(size, m + 1)`` actions."""
+    out = np.empty(len(shifts))
+    _fill_energies(land, shifts, actions, out)
+    return out
 
 
 @lean_kernel
@@ -110,27 +124,3 @@ def fill_segment_energies(land: Landscape, actions: Ints, start: Floats, end: Fl
         up_to_end = phi_at(land, locate(land.breaks, end[i], 0, last), actions[i], end[i])
         up_to_start = phi_at(land, locate(land.breaks, start[i], 0, last), actions[i], start[i])
         out[i] = up_to_end - up_to_start
-
-
-@helper
-def pack_normalised(m: float, e: float) -> float:
-    return e + (m - 1.0)
-
-
-@helper
-def pack(m: float, e: float) -> float:
-    """A wide number as one float that sorts the same way. It keeps as many digits as its logarithm would."""
-    m, e = wide.normalise(m, e)
-    return pack_normalised(m, e)
-
-
-@helper
-def unpack(key: float) -> tuple[float, float]:
-    e = np.floor(key)
-    return (key - e + 1.0 if e > wide.ZERO else 1.0), e
-
-
-@helper
-def ratio(m: float, e: float, total_m: float, total_e: float) -> float:
-    """One wide number over another that is not much smaller."""
-    return m * wide.power(e - total_e) / total_m

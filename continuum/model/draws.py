@@ -143,9 +143,7 @@ class Draws:
 
     def simplified(self) -> "Draws":
         """The same step functions in arrays of the same shape, with each shift that changes nothing moved to 1."""
-        shifts, actions = np.array(self.shifts, np.float64, order="C"), np.array(self.actions, np.int64, order="C")
-        if actions.shape != (len(shifts), shifts.shape[1] + 1):  # the kernel trusts this
-            checked_steps(shifts, actions, 2)
+        shifts, actions = kernel_arrays(self)
         _simplify(shifts, actions)
         simple = Draws.unchecked(shifts, actions, self.log_normalizers, weights=self.weights)
         simple.diagnostics = dict(self.diagnostics)
@@ -167,6 +165,14 @@ def _simplify(shifts: Floats, actions: Ints) -> None:
             start = end
         for j in range(max(runs, 1), m + 1):
             shifts[i, j - 1], actions[i, j] = 1.0, actions[i, j - 1]
+
+
+def kernel_arrays(draws: Draws) -> tuple[Floats, Ints]:
+    """Copies of the draws' ``shifts`` and ``actions``, in the form that compiled kernels take."""
+    shifts, actions = np.array(draws.shifts, np.float64, order="C"), np.array(draws.actions, np.int64, order="C")
+    if actions.shape != (len(shifts), shifts.shape[1] + 1):  # kernels trust this
+        checked_steps(shifts, actions, 2)
+    return shifts, actions
 
 
 def as_draws(draws: Draws | StepFunction, n_actions: int) -> Draws:

@@ -12,42 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from continuum.model.constraints import Available, Penalty, SegmentPenalty, Transitions
-from continuum.model.draws import Draws, IllegalDrawError, as_draws
+from continuum.model.draws import Draws, IllegalDrawError, as_draws, kernel_arrays
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.rules import ACTION, PREVIOUS, RUN_START, SPENT, Rules, build_rules, extend_rows, fill_log_weights
 from continuum.model.search import search
 from continuum.model.step import StepFunction
 from finite import Budget, Constraint, MinLength, NoLegalVectorError
 from finite.core import checks
-from finite.core.jit import Floats, Ints, helper
-from finite.core.streams import uniform
+from finite.core.jit import Floats, Ints
 from finite.space import checked_action_values
 
-_FEW_SHIFTS = 12
 # A constraint must leave shifts this much room, and a budget this share of its costs, to count as having any chance.
 _ROOM, _SPARE_COST = 1e-10, 1e-6
-
-
-@helper
-def draw_path(state: np.uint64, n_actions: int, shifts: Floats, actions: Ints) -> np.uint64:
-    """Fill one path with uniform actions and sorted uniform shifts; return the random stream's next state."""
-    for j in range(len(actions)):
-        state, u = uniform(state)
-        actions[j] = min(int(u * n_actions), n_actions - 1)
-    for j in range(len(shifts)):
-        state, task = uniform(state)
-        place = j
-        if j < _FEW_SHIFTS:  # carry the larger of each pair along, with no branch for the processor to guess wrongly
-            for i in range(j):
-                other = shifts[i]
-                shifts[i] = other if other < task else task
-                task = other if other > task else task
-        else:
-            while place > 0 and shifts[place - 1] > task:
-                shifts[place] = shifts[place - 1]
-                place -= 1
-        shifts[place] = task
-    return state
 
 
 class StepPrior:
@@ -253,8 +229,7 @@ class StepPrior:
         steps = as_draws(draws, self.n_actions)
         log_weights = np.zeros(len(steps))
         if not self.is_plain:
-            shifts, actions = np.array(steps.shifts, order="C"), np.array(steps.actions, order="C")
-            fill_log_weights(self.rules, shifts, actions, log_weights)
+            fill_log_weights(self.rules, *kernel_arrays(steps), log_weights)
         if steps.shifts.shape[1] > self.max_shifts:
             log_weights[steps.count_shifts() > self.max_shifts] = -np.inf
         if self.has_penalty:

@@ -11,7 +11,7 @@ from continuum.model.draws import SamplingError
 from continuum.model.function_loss import BATCH_VALUES, FunctionLoss
 from continuum.model.loss import PiecewiseConstant
 from finite.core import checks
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks
 from finite.core.jit import Floats, Ints
 
 _MOST_EVALUATIONS = 1e9  # in one call
@@ -47,11 +47,9 @@ def log_poisson_weights(
             "particles or draws, or give the loss an approximation by loss.with_approximation"
         )
     counts = rng.poisson(rate * widths)
-    last_points, n_points, batch = np.cumsum(counts), int(counts.sum()), 1 + BATCH_VALUES // loss.n_actions
-    log_weights = np.zeros(len(actions))
-    for first in range(0, n_points, batch):
-        checkpoint()
-        segment = np.searchsorted(last_points, np.arange(first, min(first + batch, n_points)), side="right")
+    last_points, log_weights = np.cumsum(counts), np.zeros(len(actions))
+    for part in blocks(int(counts.sum()), 1 + BATCH_VALUES // loss.n_actions):
+        segment = np.searchsorted(last_points, np.arange(part.start, part.stop), side="right")
         tasks = np.minimum(start[segment] + widths[segment] * rng.random(len(segment)), 1.0)
         saved = coarse(tasks) - loss.known(tasks) - loss.probe(tasks, rng)
         factors = np.maximum(1 + eta * saved[np.arange(len(segment)), actions[segment]] / rate, 0.0)

@@ -11,19 +11,20 @@ wide number (see ``finite.core.wide``), and a packed number holds both in one fl
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from continuum.law import Gibbs
-from continuum.law.landscape import Landscape, locate, pack, pack_normalised, phi_at, ratio, unpack
+from continuum.law.landscape import Landscape, phi_at
 from continuum.law.transitions import Row, Sources, multiply, new_row, prior_sources
+from continuum.model.rules import locate
 from finite.core import checks, lanes, wide
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks, items_per_call
 from finite.core.jit import Floats, Ints, helper, lean_kernel
+from finite.core.wide import pack, pack_normalised, ratio, unpack
 
-_ENTRIES_PER_CALL = 2**21  # a kernel then returns within a fraction of a second, so that Ctrl-C is heard
+_ENTRY_COST = 25  # nanoseconds, roughly
 
 
 class Table(NamedTuple):
@@ -214,11 +215,6 @@ def _answer(
         out.log_density[i] += wide.log(height_m / area_m, height_e - area_e)
 
 
-def _blocks(count: int, entries_each: int) -> Iterator[slice]:
-    step = max(1, _ENTRIES_PER_CALL // entries_each)
-    return (slice(first, min(first + step, count)) for first in range(0, count, step))
-
-
 def _kinds_to_come(law: Gibbs) -> int:
     return 1 if law.prior.transitions is None else law.n_actions
 
@@ -245,8 +241,8 @@ def tabulate(law: Gibbs, edges: Floats) -> Table:
     if law.prior.transitions is not None:
         sources = prior_sources(law.prior, backward=True)
         mixing = sources, new_row(sources)
-    for block in reversed(list(_blocks(cells, (m + 1) * n * (1 + _kinds_to_come(law) // 8)))):
-        checkpoint()
+    cell_cost = _ENTRY_COST * (m + 1) * n * (1 + _kinds_to_come(law) // 8)
+    for block in blocks(cells, items_per_call(cell_cost), backward=True):
         _fill(land, table, mixing, block.start, block.stop, scratch)
     return table
 
@@ -268,8 +264,7 @@ def consult(
     count = len(start)
     answers = Answers(np.empty(count), np.empty(count, dtype=np.int64), np.empty(count), np.empty(count))
     scratch = Choice(*np.empty((4, law.n_actions)))
-    for block in _blocks(count, law.n_actions + 8):
-        checkpoint()
+    for block in blocks(count, items_per_call(_ENTRY_COST * (law.n_actions + 8))):
         part = Answers._make(column[block] for column in answers)
         _answer(law.landscape, table, int(segment), start[block], uniforms[block], factors[block], part, scratch)
     return answers

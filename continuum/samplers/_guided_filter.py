@@ -16,11 +16,10 @@ from continuum.law.landscape import Landscape, phi_at
 from continuum.model.rules import SPENT, Rules, extend_rows, locate
 from continuum.proposals.extension import budget_units
 from continuum.proposals.guided_table import Choice, Table, draw_end, scaled, weigh_actions
-from continuum.samplers import _paths
 from continuum.samplers._filter import Runs, blank_runs
 from continuum.samplers._weights import fill_systematic, normalise, pick_one
 from finite.core import checks, wide
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks, items_per_call
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
 from finite.core.streams import seeds, uniform
 from finite.core.threads import spread
@@ -167,7 +166,6 @@ def run_compiled(
     checks.fits(48 * n_particles * n, f"{n_particles:,} particles on {n:,} actions", "use fewer")
     runs, streams = blank_runs(generations, count, n_particles), seeds(rng, count)
     segment_cost = n_particles * (200 + 15 * n)
-    step = _paths.items_per_call(segment_cost)
 
     def blank_generation() -> _Generation:
         return _Generation(prior.start(n_particles), np.zeros(n_particles, np.int64), *np.empty((3, n_particles, n)))
@@ -178,10 +176,9 @@ def run_compiled(
         scratch = _Scratch(start, log_constraint, height_m, height_e, log_weights, np.empty(n))
         for run in range(count)[part]:
             pair[0].progress[0], pair[0].cell[0] = prior.start(1)[0], 0
-            for first in range(0, generations, step):
-                checkpoint()
+            for block in blocks(generations, items_per_call(segment_cost)):
                 if runs.log_normalizers[run] > -np.inf:
-                    _filter(model, runs, run, first, min(first + step, generations), streams[run:], pair, scratch)
+                    _filter(model, runs, run, block.start, block.stop, streams[run:], pair, scratch)
 
     spread(work, count, generations * segment_cost)
     return runs

@@ -10,10 +10,10 @@ import numpy as np
 
 from continuum.law import Gibbs
 from continuum.law.best import least_loss
+from continuum.law.landscape import energies
 from continuum.model.draws import SamplingError
 from continuum.proposals.extension import Extender
 from continuum.proposals.guided import Guided
-from continuum.samplers import _paths
 from continuum.samplers._filter import run_systematic
 from continuum.samplers.exact import Exact
 from continuum.samplers.smc import LaggingWarning
@@ -45,7 +45,7 @@ def _reference(law: Gibbs) -> tuple[Floats, Floats]:
             [shifts], [actions], [weights] = *run.all_paths(), run.weights
     except (SamplingError, SizeLimitError):  # a law that is too sharp for a table goes unchecked
         return np.empty(0), np.empty(0)
-    return _paths.energies(law.landscape, shifts, actions), weights
+    return energies(law.landscape, shifts, actions), weights
 
 
 def warn_if_behind(name: str, law: Gibbs, least_energy: float, n_independent: float) -> None:
@@ -53,8 +53,8 @@ def warn_if_behind(name: str, law: Gibbs, least_energy: float, n_independent: fl
     margin = _MARGIN / np.clip(n_independent, 0.2, 1.0)  # even all the reference draws can beat a single one
     if least_energy - margin <= law.offset + law.eta * least_loss(law.loss, law.prior):
         return  # no step function is that much better, so no draws are needed
-    energies, weights = law.cached(_reference, lambda: _reference(law))
-    better = weights @ (energies < least_energy - margin)
+    reference, weights = law.cached(_reference, lambda: _reference(law))
+    better = weights @ (reference < least_energy - margin)
     if better > max(0.5, 1 - _FALSE_ALARM ** (1 / max(n_independent, 1))):
         warnings.warn(
             f"{name} has fallen behind its law, most of whose weight lies on step functions that are better than any "

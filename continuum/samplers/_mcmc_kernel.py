@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from continuum.law.landscape import Landscape, locate, phi_at
+from continuum.law.landscape import Landscape, energy, phi_at
 from continuum.model.prior import StepPrior
-from continuum.model.rules import Rules, rules_log_weight
-from continuum.samplers import _paths
+from continuum.model.rules import Rules, locate, rules_log_weight
 from continuum.samplers._weights import NEGLIGIBLE, pick_one
 from finite.core import wide
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
@@ -70,9 +69,9 @@ def _weigh_actions(land: Landscape, power: float, start: _Point, end: _Point, ho
     """Write each action's weight on a stretch, over the largest, and return their total."""
     least = math.inf
     for k in range(len(weights)):
-        energy = power * (_energy_to(land, k, end) - _energy_to(land, k, start))
-        weights[k] = energy
-        least = energy if energy < least else least
+        scaled = power * (_energy_to(land, k, end) - _energy_to(land, k, start))
+        weights[k] = scaled
+        least = scaled if scaled < least else least
     host_excess = weights[host] - least
     total = 0.0
     for k in range(len(weights)):
@@ -301,6 +300,6 @@ def sweep_rows(
             state, count = _constrained_sweep(land, rules, power, finest, random_scan, state, path, weights, before)
         accepted += count
         if len(trace) > 0:
-            trace[number] = _paths.energy(land, path.shifts, path.actions)
+            trace[number] = energy(land, path.shifts, path.actions)
     stream[0] = state
     return accepted

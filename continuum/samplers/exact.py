@@ -21,14 +21,14 @@ from numpy.typing import NDArray
 
 from continuum.law import Gibbs
 from continuum.law.constrained_envelope import Inflows, build_constrained_table, trial
-from continuum.law.envelope import CALL_COST, Table, build_table, log_total
+from continuum.law.envelope import Table, build_table, log_total
 from continuum.law.envelope_trial import trial_cost
 from continuum.law.landscape import Landscape
 from continuum.model.draws import Draws, SamplingError
 from continuum.model.rules import Rules, rules_log_weight
 from continuum.samplers.base import allocate
 from finite.core import checks
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks, checkpoint, items_per_call
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
 from finite.core.streams import RngLike, generator, seeds, uniform
 from finite.core.threads import spread
@@ -113,10 +113,8 @@ def _pilot_acceptance(law: Gibbs, table: Table, flows: Inflows | None) -> float:
     """The acceptance of a short run, which costs less than the table did. It is 0 if too few passed to tell."""
     limit = 1 + (len(table.edges) - 1) // (512 if flows is None else 64)  # a finer table costs more under a constraint
     batch = _new_batch(_PILOT.copy(), *allocate(law, len(_PILOT)))
-    stride = 1 + CALL_COST // (limit * trial_cost(law))
-    for first in range(0, len(_PILOT), stride):
-        checkpoint()
-        _try(law.landscape, table, flows, None, batch, first, min(first + stride, len(_PILOT)), limit)
+    for part in blocks(len(_PILOT), items_per_call(limit * trial_cost(law))):
+        _try(law.landscape, table, flows, None, batch, part.start, part.stop, limit)
     accepted = np.count_nonzero(batch.accepted)
     return accepted / batch.trials.sum() if accepted > 3 else 0.0
 
@@ -157,7 +155,7 @@ def draw_from(
 ) -> Draws:
     """Fill ``shifts`` and ``actions`` with accepted trials from an envelope of ``land``."""
     batch = _new_batch(seeds(rng, len(shifts)), shifts, actions)
-    limit = 1 + CALL_COST // trial_cost(law)
+    limit = items_per_call(trial_cost(law))
 
     def finish(part: slice) -> None:
         while not _try(land, envelope.table, envelope.flows, None, batch, part.start, part.stop, limit):
@@ -198,10 +196,10 @@ def _reject_from_relaxed(law: Gibbs, size: int, max_trials: int, rng: np.random.
         checkpoint()
         envelope = envelope_for(relaxed, max(size, tried))
         wanted = (size - accepted) * (candidates + 1) // (accepted + 1)
-        count = min(max(wanted, _STREAMS if tried else 1), 1 + CALL_COST // trial_cost(law), size + max_trials)
+        count = min(max(wanted, _STREAMS if tried else 1), items_per_call(trial_cost(law)), size + max_trials)
         # A stream gets about the trials that one candidate needs, but a round no more than double the total.
         limit = min(tried // (candidates + 1) * wanted, max(tried, _STREAMS), max_trials) // count + 1
-        batch = _candidates(law, envelope, count, min(limit, 1 + CALL_COST // trial_cost(law)), rng)
+        batch = _candidates(law, envelope, count, min(limit, items_per_call(trial_cost(law))), rng)
         rows = np.flatnonzero(batch.accepted)
         candidates += len(rows)
         if law.prior.has_penalty:

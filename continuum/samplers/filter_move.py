@@ -19,7 +19,7 @@ from continuum.samplers._smoothed import Smoothed
 from continuum.samplers.base import checked_law
 from continuum.samplers.moves import check_fit
 from finite.core import checks
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike, generator
 
@@ -74,9 +74,8 @@ class FilterMove:
         def multinomial(weights: Floats) -> Ints:
             return random.choice(len(weights), len(weights), p=weights)
 
-        for first in range(0, len(moved), group):
-            checkpoint()
-            kept = Draws.unchecked(moved.shifts[first : first + group], moved.actions[first : first + group], None)
+        for part in blocks(len(moved), group):
+            kept = Draws.unchecked(moved.shifts[part], moved.actions[part], None)
             runs = run_together(extender, len(kept), self.n_particles, 0.5, multinomial, random, kept)
             # A step function that the proposal drops stays as it is, since no other can move to it.
             alive = np.flatnonzero((runs.log_normalizers > -np.inf) & (runs.log_weights[-1, :, 0] > -np.inf))

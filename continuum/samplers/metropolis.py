@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
-from continuum.samplers import _paths
+from continuum.model.prior_draws import fill_from_prior
 from continuum.samplers._lag import check_is_due, warn_if_behind
 from continuum.samplers._starts import legal_starts
 from continuum.samplers.base import State, allocate, checked_law
@@ -235,7 +235,7 @@ class Metropolis:
         law.loss.piecewise()  # which refuses a loss that is known only by evaluation
         if law.prior.is_plain:
             for i in range(len(shifts)):
-                _paths.fill_from_prior(streams[i : i + 1], law.n_actions, shifts[i : i + 1], actions[i : i + 1])
+                fill_from_prior(streams[i : i + 1], law.n_actions, shifts[i : i + 1], actions[i : i + 1])
         else:
             starts = legal_starts(law, len(shifts), rng)
             shifts, actions = starts.shifts, starts.actions

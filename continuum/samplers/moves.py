@@ -22,16 +22,16 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 
 from continuum.law import Gibbs
+from continuum.law.landscape import energies
 from continuum.model.draws import Draws
 from continuum.model.step import StepFunction
 from continuum.proposals.extension import scaled_penalty
-from continuum.samplers import _paths
 from continuum.samplers._mcmc_kernel import KINDS, blank_scratch, sweep_rows
 from continuum.samplers.base import checked_draws, checked_law
 from finite.core import checks
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import checkpoint, items_per_call
 from finite.core.jit import Floats, Ints, Seeds
-from finite.core.streams import RngLike, generator, seeds
+from finite.core.streams import RngLike, generator, seeds, stream_generator
 
 MoveFunction: TypeAlias = Callable[[Gibbs, Draws, np.random.Generator], Draws]
 _NO_TRACE = np.empty(0)
@@ -93,7 +93,7 @@ class Mover:
         self._rules = None if prior.is_plain else prior.rules
         self._steepest = law.cached("steepest", self._land.height.max)
         self._scratch = blank_scratch(prior)
-        self._sweeps_per_call = _paths.items_per_call(sweep_cost(law))
+        self._sweeps_per_call = items_per_call(sweep_cost(law))
         self._accepted = 0
         self._tried = 0
 
@@ -123,14 +123,14 @@ class Mover:
             self._accepted += self._compiled(shifts, actions, n_sweeps, power, trace=trace)
             self._tried += 2 * shifts.size * n_sweeps
             return
-        rng = generator(int(_paths.next_uniform(self._stream) * 2**52))
+        rng = stream_generator(self._stream)
         if self._move is None:
             sweeps = self._penalised_sweeps(shifts, actions, power, penalty_power, rng)
         else:
             sweeps = self._own_sweeps(self._move, shifts, actions, power, rng)
         for number, _ in zip(range(n_sweeps), sweeps):
             if len(trace):
-                trace[number::n_sweeps] = _paths.energies(self._land, shifts, actions)
+                trace[number::n_sweeps] = energies(self._land, shifts, actions)
 
     def _compiled(
         self,

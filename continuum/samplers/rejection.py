@@ -13,15 +13,14 @@ import numpy as np
 
 from continuum.law import Gibbs
 from continuum.law.best import best_under
-from continuum.law.landscape import Landscape
+from continuum.law.landscape import Landscape, energy
 from continuum.model.draws import Draws, SamplingError
 from continuum.model.loss import PiecewiseConstant
-from continuum.model.prior import draw_path
+from continuum.model.prior_draws import draw_path, prior_cost
 from continuum.model.rules import Rules, rules_log_weight
-from continuum.samplers import _paths
 from continuum.samplers.base import allocate, checked_law
 from finite.core import checks
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import checkpoint, items_per_call
 from finite.core.jit import Floats, Ints, Seeds, lean_kernel
 from finite.core.streams import RngLike, generator, seeds, uniform
 from finite.core.threads import spread
@@ -53,7 +52,7 @@ def _draw(
             budget -= 1
             state = draw_path(state, n_actions, times, played)
             state, u = uniform(state)
-            excess = _paths.energy(land, times, played) - least
+            excess = energy(land, times, played) - least
             if rules is not None:
                 excess -= rules_log_weight(rules, times, played)
             # exp(x) >= 1 + x, which refuses nearly every trial of a sharp law without an exponential.
@@ -133,8 +132,8 @@ class Rejection:
         land, least = law.landscape, self._sure_energy(law)
         rules = None if law.prior.is_plain else law.prior.rules
         streams, trials = seeds(generator(rng), len(shifts)), np.zeros(len(shifts), dtype=np.int64)
-        trial_cost = _paths.prior_cost(law.max_shifts)
-        budget = _paths.items_per_call(trial_cost)
+        trial_cost = prior_cost(law.max_shifts)
+        budget = items_per_call(trial_cost)
 
         def work(part: slice) -> None:
             done = part.start

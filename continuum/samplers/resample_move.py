@@ -16,9 +16,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from continuum.law import Gibbs
+from continuum.law.landscape import energies
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant, any_loss
-from continuum.samplers import _paths
 from continuum.samplers._lag import check_is_due, warn_if_behind
 from continuum.samplers._weights import (
     Ladder,
@@ -94,7 +94,7 @@ def _halving(weights: Floats, costs: Floats, power: float) -> float:
 def _losses(population: _Population, loss: PiecewiseConstant, law: Gibbs) -> Floats:
     """``(K,)``: each particle's ``loss``. Its view for kernels is kept on ``law``, which replays of a game share."""
     unit = law.cached(("at rate 1", loss), lambda: law.replace(loss=loss, eta=1.0))
-    return _paths.energies(unit.landscape, population.shifts, population.actions) - unit.offset
+    return energies(unit.landscape, population.shifts, population.actions) - unit.offset
 
 
 def _law_between(old_eta: float, law: Gibbs, loss: PiecewiseConstant, share: float) -> Gibbs:
@@ -236,7 +236,7 @@ class ResampleMove:
         population.rounds += 1
         if not population.rounds_unmoved and check_is_due(population.rounds, population.last_checked):
             population.last_checked = population.rounds
-            least = _paths.energies(law.landscape, population.shifts, population.actions).min()
+            least = energies(law.landscape, population.shifts, population.actions).min()
             warn_if_behind("ResampleMove", law, least, population.ess / _PARTICLES_PER_DRAW)
         return _packed(population, *pilots)
 

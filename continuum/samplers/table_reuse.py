@@ -16,16 +16,16 @@ import numpy as np
 from continuum.law import Gibbs
 from continuum.law.best import least_loss
 from continuum.law.constrained_envelope import Inflows, trial
-from continuum.law.envelope import CALL_COST, Table, cell_cost
+from continuum.law.envelope import Table, cell_cost
 from continuum.law.envelope_trial import trial_cost
 from continuum.law.landscape import Landscape
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.running import Levels, RunningLoss, path_loss
 from continuum.samplers.exact import envelope_for, reported
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import CALL_COST, checkpoint
 from finite.core.jit import Floats, Ints, Seeds, lean_kernel
-from finite.core.streams import uniform
+from finite.core.streams import seeds, uniform
 
 # Costs are rough nanoseconds, by formula and never by the clock, so that a seed gives the same game on any machine.
 _TABLE_OVERHEAD = 200_000
@@ -123,7 +123,7 @@ class OldTable(NamedTuple):
         law, (table, flows, _), cost = self.law, _built(self.law), trial_cost(self.law)
         shifts = np.empty((1, law.max_shifts))
         actions = np.empty((1, law.max_shifts + 1), dtype=np.int64)
-        stream = np.asarray(rng.bit_generator.random_raw(1))
+        stream = seeds(rng, 1)
         levels, least = self.since.levels, sum(self.leasts)
         credit, trials, accepted = self.credit, 0, False
         while not accepted and (credit > 0 or self.age == 0):

@@ -16,8 +16,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from continuum.law import Gibbs
+from continuum.law.landscape import energies
 from continuum.model.draws import Draws
-from continuum.samplers import _paths
+from continuum.model.prior_draws import fill_from_prior
 from continuum.samplers._starts import prior_runs
 from continuum.samplers._weights import (
     Ladder,
@@ -31,7 +32,7 @@ from continuum.samplers.base import allocate, checked_law
 from continuum.samplers.moves import MoveFunction, Mover, calls_python, checked_move_function, sweep_cost
 from finite.core import checks
 from finite.core.jit import Floats, Seeds
-from finite.core.streams import RngLike, generator, seeds
+from finite.core.streams import RngLike, generator, next_uniform, seeds, stream_generator
 from finite.core.threads import spread
 
 
@@ -110,7 +111,7 @@ class Tempered:
         stages, dead_runs = np.empty((2, size), dtype=np.int64)
 
         def keep(i: int, run: _Run, stream: Seeds) -> None:
-            picked = int(_paths.next_uniform(stream) * self.n_particles)
+            picked = int(next_uniform(stream) * self.n_particles)
             shifts[i] = run.particles.shifts[picked]
             actions[i] = run.particles.actions[picked]
             log_normalizers[i] = run.particles.log_normalizer
@@ -178,9 +179,9 @@ class Tempered:
         shifts, actions = np.empty((count, m)), np.empty((count, m + 1), np.int64)
         particles = Particles(shifts, actions, equal_log_weights(count), count, law.offset)
         if law.prior.is_plain:
-            _paths.fill_from_prior(stream, law.n_actions, particles.shifts, particles.actions)
+            fill_from_prior(stream, law.n_actions, particles.shifts, particles.actions)
             return particles, 0
-        rng = generator(int(_paths.next_uniform(stream) * 2**52))
+        rng = stream_generator(stream)
         [run] = prior_runs(law, 1, count, rng, penalty_power=0.0 if self.move is None else 1.0)
         paths = run.paths(systematic(run.weights[0], rng.random())[None])
         particles.shifts, particles.actions = paths.shifts[0], paths.actions[0]
@@ -195,10 +196,10 @@ class Tempered:
         mass = float(land.mass[-1])
 
         def costs() -> Floats:
-            energies = _paths.energies(land, particles.shifts, particles.actions)
+            current = energies(land, particles.shifts, particles.actions)
             if anneals_penalty:
-                energies -= law.prior.log_whole_penalty(Draws.unchecked(particles.shifts, particles.actions, None))
-            return energies
+                current -= law.prior.log_whole_penalty(Draws.unchecked(particles.shifts, particles.actions, None))
+            return current
 
         def adapt(weights: Floats, current: Floats, power: float) -> float:
             widest = float(np.ptp(current)) if anneals_penalty else mass
@@ -209,6 +210,6 @@ class Tempered:
         for power in particles.anneal(costs, ladder, adapt, self.max_stages):
             powers.append(power)
             least_ess = min(least_ess, particles.ess)
-            particles.resample(_paths.next_uniform(stream))
+            particles.resample(next_uniform(stream))
             mover.sweep(particles.shifts, particles.actions, self.n_sweeps, power, penalty_power=power)
         return _Run(particles, powers, least_ess, mover.acceptance, dead_runs)

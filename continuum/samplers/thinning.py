@@ -19,7 +19,7 @@ from continuum.samplers._given_points import Points, draw_given_points
 from continuum.samplers.base import allocate, checked_law
 from continuum.samplers.exact import Exact
 from finite.core import checks
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks, checkpoint
 from finite.core.jit import Floats, Ints, lean_kernel
 from finite.core.streams import RngLike, generator
 
@@ -167,20 +167,20 @@ class Thinning:
             draws = Exact().sample(known, size, random)
             return Draws.unchecked(draws.shifts, draws.actions, None, weights=None, **diagnostics)
         before, batch = loss.evaluations, 1 + int(BATCH_VALUES / ((plan.rate + 8) * law.n_actions))
-        for first in range(0, len(shifts), batch):
-            _run_chains(law, known, plan, shifts[first : first + batch], actions[first : first + batch], random)
+        for part in blocks(len(shifts), batch):
+            _run_chains(law, known, plan, shifts[part], actions[part], random)
         diagnostics["evaluations"] = (loss.evaluations - before) / len(shifts)
         return Draws.unchecked(shifts, actions, None, weights=None, **diagnostics)
 
     def _affordable_plan(self, law: Gibbs) -> Plan:
         plan = self.plan(law)
-        mend = "lower eta, give the loss an approximation by loss.with_approximation, or play with ProbingHedge"
+        remedy = "lower eta, give the loss an approximation by loss.with_approximation, or play with ProbingHedge"
         if plan.evaluations > self.max_evaluations:
             raise SamplingError(
                 f"one draw would take about {plan.evaluations:.3g} evaluations, since eta times the loss's spread is "
-                f"{law.eta * law.loss.spread:.3g}; raise max_evaluations={self.max_evaluations}, {mend}"
+                f"{law.eta * law.loss.spread:.3g}; raise max_evaluations={self.max_evaluations}, {remedy}"
             )
-        checks.fits(64 * plan.rate * (law.n_actions + 1), "the points of one sweep", mend)
+        checks.fits(64 * plan.rate * (law.n_actions + 1), "the points of one sweep", remedy)
         return plan
 
 

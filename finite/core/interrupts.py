@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
+#: The nanoseconds, roughly, after which a kernel should return, so that Ctrl-C can act.
+CALL_COST = 50_000_000
 _stop_signs: ContextVar[tuple[Callable[[], bool], ...]] = ContextVar("stop_signs", default=())
 
 
@@ -28,6 +30,18 @@ def checkpoint() -> None:
     for stop_sign in _stop_signs.get():
         if stop_sign():
             raise Abandoned
+
+
+def items_per_call(cost: float) -> int:
+    """How many items of about ``cost`` nanoseconds to give one kernel call."""
+    return 1 + int(CALL_COST // cost)
+
+
+def blocks(count: int, length: int, *, backward: bool = False) -> Iterator[slice]:
+    """Slices of at most ``length`` items that cover ``range(count)``, with a :func:`checkpoint` before each."""
+    for first in range(0, count, length)[:: -1 if backward else 1]:
+        checkpoint()
+        yield slice(first, min(first + length, count))
 
 
 @contextmanager

@@ -8,12 +8,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from finite.core.jit import Seeds, helper
+from finite.core.jit import Seeds, helper, lean_kernel
 
 RngLike: TypeAlias = int | np.integer | np.random.Generator | np.random.SeedSequence | None
 
 
 def generator(rng: RngLike) -> np.random.Generator:
+    if isinstance(rng, np.random.Generator):  # as in every round, so be quick
+        return rng
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
@@ -21,8 +23,8 @@ def generator(rng: RngLike) -> np.random.Generator:
 
 
 def seeds(rng: np.random.Generator, size: int) -> Seeds:
-    if size == 1:  # the same number as below, in half the time: every round of a game comes here
-        return np.array([rng.integers(0, 2**64, dtype=np.uint64)])
+    if type(rng.bit_generator) is np.random.PCG64:  # the same numbers as below, sooner: every round comes here
+        return rng.bit_generator.random_raw(size)
     return rng.integers(0, 2**64, size, dtype=np.uint64)
 
 
@@ -39,3 +41,15 @@ def uniform(state: Any) -> tuple[Any, float]:
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     z ^= z >> np.uint64(31)
     return state, (float(np.int64(z >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@lean_kernel
+def next_uniform(stream: Seeds) -> float:
+    """A uniform draw from the stream whose state is ``stream[0]``, for Python."""
+    stream[0], u = uniform(stream[0])
+    return u
+
+
+def stream_generator(stream: Seeds) -> np.random.Generator:
+    """A new generator, seeded from the stream whose state is ``stream[0]``."""
+    return generator(int(next_uniform(stream) * 2**52))

@@ -200,3 +200,29 @@ def bits_above(value: float, smallest: float) -> int:
 def all_in_range(joined: int) -> bool:
     """Whether every value given to :func:`bits_above` was at least ``smallest`` and below ``smallest * 2**512``."""
     return joined >> 61 == 0
+
+
+@helper
+def pack_normalised(m: float, e: float) -> float:
+    """As :func:`pack`, for a mantissa in [1, 2)."""
+    return e + (m - 1.0)
+
+
+@helper
+def pack(m: float, e: float) -> float:
+    """A wide number as one float that sorts the same way. It keeps as many digits as its logarithm would."""
+    m, e = normalise(m, e)
+    return pack_normalised(m, e)
+
+
+@helper
+def unpack(key: float) -> tuple[float, float]:
+    """The reverse of :func:`pack`."""
+    e = np.floor(key)
+    return (key - e + 1.0 if e > ZERO else 1.0), e
+
+
+@helper
+def ratio(m: float, e: float, total_m: float, total_e: float) -> float:
+    """One wide number over another that is not much smaller."""
+    return m * power(e - total_e) / total_m

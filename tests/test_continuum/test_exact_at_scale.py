@@ -11,7 +11,7 @@ import continuum
 from continuum import Exact, Gibbs, PiecewiseConstant
 from continuum.law import envelope
 from continuum.samplers import exact
-from finite.core import checks
+from finite.core import checks, interrupts
 from finite.core.interrupts import Abandoned, abandoned_when
 
 import oracles
@@ -85,8 +85,7 @@ def test_the_table_matches_its_recursion_with_no_term_left_out(law):
 
 def test_short_kernel_calls_change_no_draw_and_can_be_stopped(monkeypatch):
     whole = Exact().sample(Gibbs(LOSS, 4, 100), 50, 0)
-    for module in (envelope, exact):
-        monkeypatch.setattr(module, "CALL_COST", 0)
+    monkeypatch.setattr(interrupts, "CALL_COST", 0)
     law = Gibbs(LOSS, 4, 100)
     with pytest.raises(Abandoned), abandoned_when(lambda: True):
         Exact().sample(law, 50, 0)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from continuum import SMC, Exact, Gibbs, Guided, Hedge, PiecewiseConstant, Prior, best
 from continuum.proposals import guided_table
+from finite.core import interrupts
 
 from quadrature import LOSS, random_loss, staircase, tuned
 
@@ -60,7 +61,7 @@ def test_the_prior_at_large_sizes(lookahead):
 
 def test_kernels_give_the_same_answers_in_blocks(monkeypatch):
     whole = SMC().sample(tuned(LOSS, 3, 100), 5, rng=0)
-    monkeypatch.setattr(guided_table, "_ENTRIES_PER_CALL", 100)
+    monkeypatch.setattr(interrupts, "CALL_COST", 2500)
     np.testing.assert_array_equal(SMC().sample(tuned(LOSS, 3, 100), 5, rng=0).shifts, whole.shifts)
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from continuum import Draws, Exact, Gibbs, Metropolis, PiecewiseConstant, Rejection, StepFunction, Tempered, move
-from continuum.samplers import _paths
+from finite.core import interrupts
 
 import quadrature
 from oracles import LEVEL
@@ -172,7 +172,7 @@ def test_a_huge_loss_that_all_actions_share_changes_no_draw(sampler):
 @pytest.mark.parametrize("sampler", [Rejection(), Tempered(8), Metropolis(4)], ids=repr)
 def test_draws_do_not_depend_on_where_kernel_calls_are_cut(sampler, monkeypatch):
     whole = sampler.sample(Gibbs(LOSS, 2, 9), 20, rng=0)
-    monkeypatch.setattr(_paths, "_CALL_NANOSECONDS", 1)
+    monkeypatch.setattr(interrupts, "CALL_COST", 0)
     cut = sampler.sample(Gibbs(LOSS, 2, 9), 20, rng=0)
     assert list(cut) == list(whole)
     np.testing.assert_equal(cut.diagnostics, whole.diagnostics)
