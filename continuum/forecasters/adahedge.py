@@ -8,7 +8,6 @@ cannot be computed, and counts as the most that it can be. docs/theory/bounds.md
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,10 +57,10 @@ class Tuning(NamedTuple):
         rises = None if self.rises is None else self.rises + max(temperature - self.temperature, 0.0)
         return self._replace(temperature=temperature, rises=rises)
 
-    def after(self, sampler: Any, law: Gibbs, loss: Loss, following: Gibbs, spread: Callable[[], float]) -> "Tuning":
+    def after(self, sampler: Any, law: Gibbs, loss: Loss, following: Gibbs, rounds: int) -> "Tuning":
         """The record after a round with this ``law`` and ``loss``.
 
-        ``following`` has that loss too, at the same rate, and ``spread()`` is the spread of its cumulative loss.
+        ``following`` has that loss too, at the same rate, and ``rounds`` includes that round.
         """
         if not (following.has_table or claims.has_own_law(sampler)):
             largest_gap = min(law.eta / 8, 1.0)  # by Hoeffding's lemma
@@ -78,7 +77,11 @@ class Tuning(NamedTuple):
         gap = grown_gap(self.gap, expected_loss, mix_loss, 1)
         if finite_choice:  # which needs no cap, and has a bound of its own
             return Tuning(gap, rises=None)
-        return self.at_rate(law.eta)._replace(gap=gap, spread=spread())
+        return self.at_rate(law.eta)._replace(gap=gap, spread=self.spread_for_cap(following.loss, rounds))
+
+    def spread_for_cap(self, loss: PiecewiseConstant, rounds: int) -> float:
+        """What the cap takes for the spread of ``loss``, which is the sum of so many ``rounds``."""
+        return spread_of(loss)
 
 
 def spread_of(loss: PiecewiseConstant) -> float:

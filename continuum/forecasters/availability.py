@@ -64,7 +64,7 @@ def as_loss(loss: Loss | ArrayLike, available: Available | None) -> Any:
 
     Only a table can hold NaN for an absent action, since every :class:`Loss` has a value everywhere.
     """
-    if isinstance(loss, Loss) or callable(loss) or not isinstance(available, Available):
+    if callable(loss) or not isinstance(available, Available):  # every Loss is callable
         return loss
     table = checks.floats("loss", loss, finite=False)
     if table.shape != available.allowed.shape:
@@ -88,17 +88,14 @@ def present_only(loss: PiecewiseConstant, available: Available) -> PiecewiseCons
     return _with_error_of(loss, breaks, np.where(available.at(breaks[:-1]), loss(breaks[:-1]), 0.0))
 
 
-def charged(loss: PiecewiseConstant, available: Available, step: StepFunction) -> PiecewiseConstant:
+def charged(loss: Loss, available: Available, step: StepFunction) -> Loss:
     """``loss``, in which each absent action loses at each task what ``step`` does there."""
+    if isinstance(loss, FunctionLoss):
+        exact = FunctionLoss(partial(_charged_at, loss, available, step), loss.n_actions)
+        return exact + _with_error_of(loss, np.array([0.0, 1.0]), np.zeros((1, loss.n_actions)))
     shifts_that_matter = step.shifts[~available.at(step.shifts).all(axis=1)]
-    breaks = np.unique(np.concatenate([loss.breaks, available.breaks, shifts_that_matter]))
+    breaks = np.unique(np.concatenate([loss.piecewise().breaks, available.breaks, shifts_that_matter]))
     return _with_error_of(loss, breaks, _charged_at(loss, available, step, breaks[:-1]))
-
-
-def charged_function(loss: FunctionLoss, available: Available, step: StepFunction) -> FunctionLoss:
-    """The same for a loss that is known only by evaluation."""
-    exact = FunctionLoss(partial(_charged_at, loss, available, step), loss.n_actions)
-    return exact + _with_error_of(loss, np.array([0.0, 1.0]), np.zeros((1, loss.n_actions)))
 
 
 def _charged_at(loss: Loss, available: Available, step: StepFunction, tasks: Floats) -> Floats:

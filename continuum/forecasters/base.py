@@ -192,13 +192,18 @@ class Forecaster(store.Saved, ABC):
         _labels.agreed(self._known_labels, any_loss("loss", loss, self.n_actions).labels)
         return loss
 
-    def _round(self, loss: Loss, available: Available | None = None) -> PiecewiseConstant:
-        """One round's loss, checked, and with absent actions charged."""
+    def _round(self, loss: Loss, available: Available | None = None) -> Any:
+        """One round's loss as it is learnt from: checked, and with absent actions charged."""
         restriction = availability.checked(available, self.n_actions)
+        observed = self._observed(loss, restriction)
         if restriction is None:
-            return self._read(loss).in_unit_interval()
-        present = availability.present_only(self._read(loss), restriction).in_unit_interval()
-        return availability.charged(present, restriction, self._played(restriction))
+            return observed
+        return availability.charged(observed, restriction, self._played(restriction))
+
+    def _observed(self, loss: Loss, restriction: Available | None) -> Loss:
+        """What this kind of forecaster takes from a round's loss. Where an action is present, it lies in [0, 1]."""
+        read = self._read(loss)
+        return (read if restriction is None else availability.present_only(read, restriction)).in_unit_interval()
 
     def _playing(self, step: StepFunction, available: Available | None, **attributes: Any) -> StepFunction:
         """Note that ``act(available)`` gives ``step``, and set these attributes."""
@@ -241,21 +246,15 @@ class Forecaster(store.Saved, ABC):
 class Accumulating(Forecaster):
     """A forecaster that keeps the sum of its losses. Its memory grows only with their distinct breaks."""
 
-    def __init__(
-        self,
-        n_actions: int,
-        max_shifts: int,
-        *,
-        constraint: Constraint | None = None,
-        action_values: ArrayLike | None = None,
-    ) -> None:
-        super().__init__(n_actions, max_shifts, constraint=constraint, action_values=action_values)
-        self._cumulative = RunningLoss.zero(self.n_actions)
+    @cached_property
+    def _cumulative(self) -> RunningLoss:
+        """The sum of no losses, until the first round sets it."""
+        return RunningLoss.zero(self.n_actions)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
-        if isinstance(attributes["_cumulative"], PiecewiseConstant):  # pickled when the sum was one loss
-            self._cumulative = RunningLoss.from_loss(attributes["_cumulative"])
+        if isinstance(self._cumulative, PiecewiseConstant):  # pickled when the sum was one loss
+            self._cumulative = RunningLoss.from_loss(self._cumulative)
 
     def _record(self) -> dict[str, Any]:
         return {**super()._record(), "loss": loss_record.record_running(self._cumulative)}

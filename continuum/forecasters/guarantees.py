@@ -38,7 +38,10 @@ def why_no_bound(law: Gibbs) -> str | None:
 
 
 def tuned_rate(sampler: Any, n_actions: int, max_shifts: int, horizon: int) -> float:
-    """The rate at which ``Hedge(n_actions, max_shifts, horizon, sampler=sampler)`` plays."""
+    """The rate at which ``Hedge(n_actions, max_shifts, horizon, sampler=sampler)`` plays.
+
+    A constraint does not change it. Every bound holds at any rate, and adds what the constraint costs.
+    """
     if not hasattr(sampler, "own_rate"):
         return bounds.paper_rate(n_actions, max_shifts, horizon)
     rate = sampler.own_rate(n_actions, max_shifts, horizon)
@@ -56,12 +59,6 @@ def _distance_from_ideal(sampler: Any, n_actions: int, max_shifts: int, law: Gib
     if distance is None:
         return None
     return checks.real(f"the result of {type(sampler).__name__}.total_variation_bound", distance, 0)
-
-
-def _ideal_in_advance(n_actions: int, max_shifts: int, eta: float | None, rounds: int, price: float) -> float:
-    if eta is None:
-        return bounds.adahedge_in_advance(n_actions, max_shifts, rounds, price=price)
-    return bounds.ideal(n_actions, max_shifts, eta, rounds, price=price)
 
 
 def regret_bound(
@@ -101,6 +98,8 @@ def regret_bound(
     growth = distance if eta is None else distance + eta / 8
     if distance > 0 and growth >= 1:  # no round's regret exceeds 1 anyway, so such a bound would never say anything
         return None
-    if ideal is None:
-        ideal = _ideal_in_advance(n_actions, max_shifts, eta, rounds, price)
+    if ideal is None and eta is not None:
+        ideal = bounds.ideal(n_actions, max_shifts, eta, rounds, price=price)
+    elif ideal is None:
+        ideal = bounds.adahedge_in_advance(n_actions, max_shifts, rounds, price=price)
     return ideal + rounds * distance + deviation

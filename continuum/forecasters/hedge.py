@@ -11,7 +11,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from continuum.forecasters import availability, bounds, guarantees, held_rate, sampler_record
-from continuum.forecasters.adahedge import Tuning, spread_of
+from continuum.forecasters.adahedge import Tuning
 from continuum.forecasters.base import Accumulating
 from continuum.forecasters.held_rate import HeldRate
 from continuum.forecasters.sampling import Drawing, Living, restored_drawing, reuses_table, start_drawing
@@ -19,7 +19,7 @@ from continuum.law import Gibbs
 from continuum.model.constraints import Available
 from continuum.model.draws import Draws
 from continuum.model.function_loss import FunctionLoss
-from continuum.model.loss import Loss, PiecewiseConstant
+from continuum.model.loss import Loss
 from continuum.model.step import StepFunction
 from continuum.samplers import claims, states
 from continuum.samplers.base import LivingSampler, Sampler, State, checked_sampler, draw
@@ -102,7 +102,7 @@ class Hedge(Accumulating):
 
     @property
     def sampler(self) -> Any:
-        """What draws from the law. One that is set in mid-game starts afresh, and ``bound`` then no longer holds."""
+        """What draws from the law. One that is set in mid-game starts with no state, and ``bound`` no longer holds."""
         return self._drawing.sampler
 
     @sampler.setter
@@ -132,13 +132,14 @@ class Hedge(Accumulating):
         return self._law
 
     def act(self, available: Available | None = None) -> StepFunction:
-        law, drawing = availability.given(self.law, available), self._drawing
-        if isinstance(drawing, Living) and availability.checked(available, self.n_actions):
+        unrestricted, drawing = self.law, self._drawing
+        law, is_living = availability.given(unrestricted, available), isinstance(drawing, Living)
+        if is_living and law is not unrestricted:
             raise ValueError(
                 f"{type(self.sampler).__name__} lives through the game, so its state cannot follow what is available "
                 "in one round; use a sampler that draws afresh, such as Exact() or SMC()"
             )
-        if law is self._law or isinstance(drawing, Living):
+        if is_living or law is self._law:
             draws, drawing = drawing.draw(law, self._rng)
         else:  # no old table has followed this law, which is one round's or a subclass's own
             draws = draw(self.sampler, law, 1, self._rng)
@@ -153,21 +154,18 @@ class Hedge(Accumulating):
     def expected_loss(self, loss: Loss | ArrayLike, available: Available | None = None) -> float:
         return self._played_law(available).expected_loss(self._read(loss, available))
 
-    def _round(self, loss: Loss, available: Available | None = None) -> Any:
+    def _observed(self, loss: Loss, restriction: Available | None) -> Loss:
         """A loss that is known only by evaluation is kept as it is, if the sampler can work from evaluations."""
         if not isinstance(loss, FunctionLoss):
-            return super()._round(loss, available)
+            return super()._observed(loss, restriction)
         if not getattr(self.sampler, "takes_functions", False):
             raise ValueError(
                 f"{type(self.sampler).__name__} does not say that it can draw from a FunctionLoss. Play with "
                 "ProbingHedge or sampler=Thinning(), or approximate the loss by PiecewiseConstant.from_function. A "
                 "sampler of your own says so by takes_functions = True"
             )
-        restriction = availability.checked(available, self.n_actions)
         self._read_any(loss.in_unit_interval())  # its labels are known only once it has been evaluated
-        if restriction is None:
-            return loss
-        return availability.charged_function(loss, restriction, self._played(restriction))
+        return loss
 
     def update(self, loss: Any, available: Available | None = None) -> None:
         loss = availability.as_loss(loss, available)
@@ -189,19 +187,14 @@ class Hedge(Accumulating):
         if self._held is not None:
             paid = loss.of(self._played() if self._play is None else self._play.step)
             law = self._law_of(cumulative, self._held.eta)
-            return self._held.after(self._tuning, law, loss.piecewise(), paid, rounds, self._spread)
-        following = self.law.replace(loss=cumulative)
-        tuning = self._tuning.after(
-            self.sampler, self.law, loss, following, lambda: self._spread(following.loss, rounds)
-        )
+            return self._held.after(self._tuning, law, loss.piecewise(), paid, rounds)
+        law = self.law
+        following = law.replace(loss=cumulative)
+        tuning = self._tuning.after(self.sampler, law, loss, following, rounds)
         if self._may_hold and reuses_table(self.sampler, following) and held_rate.is_worthwhile(following, loss):
             law = following.replace(eta=tuning.capped_rate(following, rounds))
             return tuning, HeldRate.start(law, rounds, tuning.gap)
         return tuning, None
-
-    def _spread(self, loss: PiecewiseConstant, rounds: int) -> float:
-        """What AdaHedge's cap takes for the spread of ``loss``, which is the sum of so many ``rounds``."""
-        return spread_of(loss)
 
     def bound(self, delta: float | None = None) -> float | None:
         """A bound on the regret so far, in expectation or with probability ``1 - delta``. None if none is proved.
@@ -257,7 +250,7 @@ class Hedge(Accumulating):
         super()._restore(record)
         state = record["state"]
         if "rises" in state:
-            self._tuning = Tuning(*(state[name] for name in Tuning._fields))
+            self._tuning = self._tuning._make(state[name] for name in Tuning._fields)
         else:  # version 1
             self._tuning = Tuning.from_gap(state["gap"], self._cumulative.merged, self.rounds)
         self._may_hold = state.get("may_hold", False)

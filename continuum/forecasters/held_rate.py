@@ -6,7 +6,6 @@ expected ones. So the gap is counted only now and then. Meanwhile the loss playe
 function in the same rounds, bounds the gap that is not yet counted. docs/theory/bounds.md has the proof.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from continuum.forecasters import bounds, loss_record
@@ -52,13 +51,7 @@ class HeldRate(NamedTuple):
         return max(self.paid - sum(self.leasts), 0.0)
 
     def after(
-        self,
-        tuning: Tuning,
-        law: Gibbs,
-        loss: PiecewiseConstant,
-        paid: float,
-        rounds: int,
-        spread_of: Callable[[PiecewiseConstant, int], float],
+        self, tuning: Tuning, law: Gibbs, loss: PiecewiseConstant, paid: float, rounds: int
     ) -> tuple[Tuning, "HeldRate"]:
         """Both records after a round in which ``paid`` was lost. ``law`` and ``rounds`` include that round."""
         since = self.since + loss
@@ -67,11 +60,11 @@ class HeldRate(NamedTuple):
             for least, old, new in zip(self.leasts, self.since.parts, since.parts)
         )
         held = self._replace(paid=self.paid + paid, since=since, leasts=leasts)
-        tuning = tuning.at_rate(self.eta)._replace(spread=tuning.spread + spread_of(loss, 1))
+        tuning = tuning.at_rate(self.eta)._replace(spread=tuning.spread + tuning.spread_for_cap(loss, 1))
         if not held._check_is_due(tuning, law, rounds):
             return tuning, held
         gap = held.gap + held.paid - (held.log_normalizer - law.log_normalizer) / held.eta
-        tuning = tuning._replace(gap=max(tuning.gap, gap), spread=spread_of(law.loss, rounds))
+        tuning = tuning._replace(gap=max(tuning.gap, gap), spread=tuning.spread_for_cap(law.loss, rounds))
         return tuning, HeldRate.start(law.replace(eta=tuning.capped_rate(law, rounds)), rounds, gap)
 
     def _check_is_due(self, tuning: Tuning, law: Gibbs, rounds: int) -> bool:

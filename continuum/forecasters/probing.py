@@ -7,12 +7,11 @@ well as the ideal forecaster is proved to. docs/theory/functions.md has the proo
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from continuum.forecasters import availability, bounds
+from continuum.forecasters import bounds
 from continuum.forecasters.adahedge import Tuning
 from continuum.forecasters.hedge import Hedge
 from continuum.law import Gibbs
@@ -31,6 +30,9 @@ class _NeverRising(Tuning):
     def capped_rate(self, law: Gibbs, rounds: int) -> float:
         rate = super().capped_rate(law, rounds)
         return min(rate, 1 / self.temperature) if self.temperature else rate
+
+    def spread_for_cap(self, loss: PiecewiseConstant, rounds: int) -> float:
+        return float(rounds)
 
 
 class ProbingHedge(Hedge):
@@ -51,6 +53,7 @@ class ProbingHedge(Hedge):
         action_values: ``(N,)`` increasing numbers, which ``Coherence`` and ``Budget`` read.
     """
 
+    _stored = ("rounds", "_fixed_eta", "probes", "_probe_seed")
     _shown = ("eta", "probes")
 
     def __init__(
@@ -75,20 +78,14 @@ class ProbingHedge(Hedge):
         self._tuning = _NeverRising()
         self._probe_seed = int(self._rng.bit_generator.random_raw())
 
-    def _round(self, loss: Loss, available: Available | None = None) -> PiecewiseConstant:
+    def _observed(self, loss: Loss, restriction: Available | None) -> Loss:
         """The estimate of one round's loss. The probes follow from the round, so a refused update uses none up."""
-        restriction = availability.checked(available, self.n_actions)
-        source = super()._round(loss, available) if self._read_any(loss).is_piecewise else loss
+        source = super()._observed(loss, restriction) if self._read_any(loss).is_piecewise else loss
         offsets = np.random.default_rng([self._probe_seed, self.rounds]).random(self.probes)
         tasks = (np.arange(self.probes) + offsets) / self.probes
         estimate = point_masses(tasks, in_unit_interval(tasks, source(tasks), checks.ROUNDING) / self.probes)
         estimate.error = self._read_any(loss).error  # a function's labels are known only now
-        if restriction is None:
-            return estimate
-        return availability.charged(estimate, restriction, self._played(restriction))
-
-    def _spread(self, loss: PiecewiseConstant, rounds: int) -> float:
-        return float(rounds)
+        return estimate
 
     def bound(self, delta: float | None = None) -> float | None:
         """A bound on the regret so far, under the true losses. None if none is proved.
@@ -120,13 +117,3 @@ class ProbingHedge(Hedge):
         luck_of_the_best = math.sqrt(self.rounds * (self._complexity + log_odds) / (2 * self.probes))
         luck_of_the_plays = math.sqrt(self.rounds * (1 + 1 / self.probes) * log_odds / 2)
         return None if expected is None else expected + luck_of_the_best + luck_of_the_plays
-
-    def _record(self) -> dict[str, Any]:
-        record = super()._record()
-        record["state"] |= {"probes": self.probes, "probe_seed": self._probe_seed}
-        return record
-
-    def _restore(self, record: dict[str, Any]) -> None:
-        super()._restore(record)
-        self.probes, self._probe_seed = record["state"]["probes"], record["state"]["probe_seed"]
-        self._tuning = _NeverRising(*self._tuning)

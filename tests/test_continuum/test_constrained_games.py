@@ -150,6 +150,16 @@ def test_the_bound_is_the_plain_one_plus_the_price(constraint, price):
     assert f.sharp_bound() - plain.sharp_bound() == pytest.approx(price / f.eta) and f.why_no_bound is None
 
 
+def test_the_grid_keeps_its_rate_under_a_constraint_and_its_bound_is_for_that_rate():
+    weights = np.array([[1, 1e-3], [0.5, 1]])
+    grid = {"horizon": 9, "sampler": continuum.Discretized(1 / 3)}
+    f = Hedge(2, 1, constraint=Transitions(weights), **grid)
+    f.update(PiecewiseConstant([0, 1], [[0, 1]]))
+    assert f.eta == Hedge(2, 1, **grid).eta == pytest.approx(math.sqrt(8 * math.log(6) / 9))
+    least_chance = 1e-3 / (2 + 2 * 1e-3 + 2 * 0.5)  # two constant functions, and two places for each change
+    assert f.bound() == pytest.approx(-math.log(least_chance) / f.eta + f.eta / 8 + 1 / 6)
+
+
 @pytest.mark.parametrize("constraint", WITHOUT_BOUND, ids=repr)
 def test_no_bound_is_given_where_the_best_may_be_out_of_reach(constraint):
     for f in Hedge(3, 2, constraint=constraint), Hedge(3, 2, horizon=9, constraint=constraint):
