@@ -74,6 +74,7 @@ def main(
 ) -> None:
     """Build the figures."""
     from experiments.cli import terminal
+    from experiments.support.parallel import Failure
     from paper_figures import _build
 
     planned = _build.plan(names or None, out, quick, redraw, _given(assignments, proposal, sampler))
@@ -85,12 +86,12 @@ def main(
     failed = False
     with terminal.progress_bar("Figures") as progress:
         progress(0, len(planned))
-        for done, outcome in enumerate(_build.run(planned, jobs), start=1):
-            if outcome.fault is None:
-                terminal.say(f"Wrote {out / outcome.name}.pdf and .png in {outcome.seconds:.0f} s")
-            else:
-                terminal.say(f"Error: {outcome.name}: {outcome.fault}", stderr=True)
+        for done, (name, result) in enumerate(_build.run(planned, jobs), start=1):
+            if isinstance(result, Failure):
+                terminal.say(f"Error: {name}: {result.reason}", stderr=True)
                 failed = True
+            else:
+                terminal.say(f"Wrote {out / name}.pdf and .png in {result:.0f} s")
             progress(done, len(planned))
     if failed:
         raise typer.Exit(1)

@@ -1,7 +1,6 @@
 """Computing, storing and drawing figures. A figure is always drawn from its stored table."""
 
 import importlib
-import math
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -39,15 +38,8 @@ class Job(NamedTuple):
         return _module(self.name).Parameters.chosen(self.quick, self.given)
 
     @property
-    def needs_the_machine(self) -> bool:
+    def runs_alone(self) -> bool:
         return self.name in _TIMED and not (self.quick or self.redraw)
-
-
-class Outcome(NamedTuple):
-    name: str
-    seconds: float
-    #: Why the figure could not be built, or None.
-    fault: str | None
 
 
 def _module(name: str) -> ModuleType:
@@ -63,10 +55,10 @@ def _figure_name(given: str | int) -> str:
     return known("figure", by_number.get(text.lstrip("0"), text.replace("-", "_")), FIGURES)
 
 
-def _shared_out(names: Sequence[str], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def _given_to_each(names: Sequence[str], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Each figure's own parameters. A plain key goes to all that have it, and ``figure.key`` overrules it for one."""
     declared = {name: list(_module(name).Parameters.rules()) for name in names}
-    shares: dict[str, dict[str, Any]] = {name: {} for name in names}
+    to_each: dict[str, dict[str, Any]] = {name: {} for name in names}
     seen = set()
     for key in sorted(given, key=lambda key: "." in key):
         prefix, _, parameter = key.rpartition(".")
@@ -82,8 +74,8 @@ def _shared_out(names: Sequence[str], given: Mapping[str, Any]) -> dict[str, dic
         known(f"parameter of {targets[0] if len(targets) == 1 else 'these figures'}", parameter, choices)
         for name in targets:
             if parameter in declared[name]:
-                shares[name][parameter] = given[key]
-    return shares
+                to_each[name][parameter] = given[key]
+    return to_each
 
 
 def _chosen(names: Iterable[str | int] | None, out: Path, redraw: bool) -> list[str]:
@@ -108,7 +100,7 @@ def plan(
     chosen = _chosen(names, out, redraw)
     if redraw and given:
         raise ValueError(f"a redraw uses the stored table as it is, so {', '.join(given)} cannot be set with it")
-    jobs = [Job(name, out, quick, redraw, share) for name, share in _shared_out(chosen, given).items()]
+    jobs = [Job(name, out, quick, redraw, own) for name, own in _given_to_each(chosen, given).items()]
     for job in jobs:
         try:
             if job.given:
@@ -139,23 +131,16 @@ def _build_one(job: Job) -> float:
     return time.perf_counter() - began
 
 
-def _outcomes(jobs: Sequence[Job], workers: int | None) -> Iterator[Outcome]:
-    for index, result in run_jobs(_build_one, jobs, workers if len(jobs) > 1 else 1):
-        if isinstance(result, Failure):
-            yield Outcome(jobs[index].name, math.nan, result.reason)
-        else:
-            yield Outcome(jobs[index].name, result, None)
-
-
-def run(jobs: Sequence[Job], workers: int | None) -> Iterator[Outcome]:
-    """Each figure's outcome, as it finishes."""
+def run(jobs: Sequence[Job], workers: int | None) -> Iterator[tuple[str, float | Failure]]:
+    """Each figure's name as it finishes, with the seconds that it took or why it failed."""
     for job in jobs:
         job.out.mkdir(parents=True, exist_ok=True)
-    alone = [job for job in jobs if job.needs_the_machine]
-    together = [job for job in jobs if not job.needs_the_machine]
+    alone = [job for job in jobs if job.runs_alone]
+    together = [job for job in jobs if not job.runs_alone]
     together.sort(key=lambda job: _SLOW.index(job.name) if job.name in _SLOW else len(_SLOW))
-    yield from _outcomes(together, workers)
-    yield from _outcomes(alone, 1)
+    for group, count in ((together, workers if len(together) > 1 else 1), (alone, 1)):
+        for index, result in run_jobs(_build_one, group, count):
+            yield group[index].name, result
 
 
 def build(
@@ -182,7 +167,7 @@ def build(
     """
     listed = [names] if isinstance(names, str | int) else names
     planned = plan(listed, Path(out), quick, redraw, parameters)
-    faults = [f"{outcome.name}: {outcome.fault}" for outcome in run(planned, jobs) if outcome.fault is not None]
+    faults = [f"{name}: {result.reason}" for name, result in run(planned, jobs) if isinstance(result, Failure)]
     if faults:
         raise ValueError("; ".join(faults))
     return {job.name: job.out / f"{job.name}.png" for job in planned}

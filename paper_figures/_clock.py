@@ -1,10 +1,21 @@
-"""The processor time that a forecaster takes for its rounds."""
+"""Processor time, which leaves out waiting for other programs."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import continuum
 from finite.core.warned import collected_warnings
+
+
+def cpu_seconds(work: Callable[[], object], at_least: float) -> float:
+    """The mean processor time of a call, repeated for ``at_least`` seconds."""
+    calls, spent = 0, 0.0
+    began = time.process_time()
+    while spent <= at_least:
+        work()
+        calls += 1
+        spent = time.process_time() - began
+    return spent / calls
 
 
 def milliseconds_per_round(forecaster: continuum.Hedge, losses: Sequence[continuum.PiecewiseConstant]) -> float:

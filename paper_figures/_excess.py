@@ -4,7 +4,6 @@ The losses are fixed in advance, so a round's law does not depend on what was pl
 be tried on any round without playing the others. A living sampler plays them all.
 """
 
-import zlib
 from typing import Any
 
 import numpy as np
@@ -18,11 +17,6 @@ from experiments.comparison.playing import play_ideal
 from experiments.problems.game import total_loss
 from finite.core.jit import Floats
 from finite.core.warned import collected_warnings
-
-
-def stream(seed: int, *names: object) -> np.random.Generator:
-    """It depends on these names alone, so that adding a method to a figure changes no other line."""
-    return np.random.default_rng([seed, *(zlib.crc32(str(name).encode()) for name in names)])
 
 
 def _mean_loss(population: continuum.Draws, loss: continuum.PiecewiseConstant) -> float:

@@ -1,13 +1,17 @@
 """The methods that a sampler figure shows: ours by name, and a user's proposals and samplers beside them."""
 
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from continuum.proposals.protocol import checked_proposal
 from continuum.samplers.base import checked_sampler
 from experiments import catalogue, plugins
 from experiments.plots import style
+from experiments.support.parallel import reason
 from experiments.support.specs import Spec, read_spec
 from paper_figures import _parameters as declare
 
@@ -110,6 +114,16 @@ class WithMethods(declare.Declared):
                 method = replace(method, name=method.name + "′")
             by_name[method.name] = method
         return list(by_name.values())
+
+
+def stream(seed: int, *names: object) -> np.random.Generator:
+    """It depends on these names alone, so that adding a method to a figure changes no other line."""
+    return np.random.default_rng([seed, *(zlib.crc32(str(name).encode()) for name in names)])
+
+
+def failure(error: Exception, status: str = "gave up") -> dict[str, Any]:
+    """The cells of a row whose method raised this error."""
+    return {"status": status, "note": reason(error)}
 
 
 def looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:

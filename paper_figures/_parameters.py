@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import pandas as pd
@@ -57,13 +58,14 @@ def parameter(default: Any, about: str, check: Check, quick: Any = None, fewest:
     return field(default=default, metadata={"rule": rule})
 
 
-def at_least(least: int) -> Check:
-    return lambda name, value: checks.whole(name, value, least)
+def integer(default: Any, about: str, least: int, quick: Any = None, fewest: int = 1) -> Any:
+    """Declare a whole number of at least ``least``, or a list of them."""
+    return parameter(default, about, partial(checks.whole, minimum=least), quick, fewest)
 
 
-def between(low: float, high: float) -> Check:
-    """Above ``low``, and at most ``high``."""
-    return lambda name, value: checks.real(name, value, low, high, above=True)
+def positive(default: Any, about: str, most: float, quick: Any = None, fewest: int = 1) -> Any:
+    """Declare a number above 0 and at most ``most``, or a list of them."""
+    return parameter(default, about, partial(checks.real, low=0, high=most, above=True), quick, fewest)
 
 
 def one_of(what: str, choices: Iterable[str]) -> Check:
@@ -118,7 +120,7 @@ def game_of(problem: str, rounds: int, seed: int, **sizes: int) -> Problem:
 class Declared:
     """The base of every figure's ``Parameters``."""
 
-    seed: int = parameter(0, "The first seed. With the other parameters, it fixes all but the times.", at_least(0))
+    seed: int = integer(0, "The first seed. With the other parameters, it fixes all but the times.", least=0)
 
     @classmethod
     def rules(cls) -> dict[str, Rule]:
@@ -176,20 +178,20 @@ def problem_parameter(default: str) -> Any:
 
 
 def shifts_parameter(default: int, quick: int | None = None) -> Any:
-    return parameter(default, "The most shifts, m.", at_least(0), quick)
+    return integer(default, "The most shifts, m.", least=0, quick=quick)
 
 
 def actions_parameter(default: int, quick: int | None = None) -> Any:
-    return parameter(default, "The number of actions, N.", at_least(2), quick)
+    return integer(default, "The number of actions, N.", least=2, quick=quick)
 
 
 def tasks_parameter(default: int, quick: int | None = None) -> Any:
-    return parameter(default, "The number of tasks, M.", at_least(2), quick)
+    return integer(default, "The number of tasks, M.", least=2, quick=quick)
 
 
 def rounds_parameter(default: int, quick: int | None = None) -> Any:
-    return parameter(default, "The rounds of a game, n.", at_least(2), quick)
+    return integer(default, "The rounds of a game, n.", least=2, quick=quick)
 
 
 def seeds_parameter(default: int, quick: int | None = None) -> Any:
-    return parameter(default, "How many seeds are played, each with losses of its own.", at_least(1), quick)
+    return integer(default, "How many seeds are played, each with losses of its own.", least=1, quick=quick)

@@ -1,7 +1,7 @@
 """What figures 11 and 12 share: a game's last law, put to ``experiments.score`` with each method at several sizes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from experiments import Problem, score
 from experiments.benchmarks.constraints import seconds_of_draw
 from experiments.plots.style import literal
 from paper_figures import _tuning
-from paper_figures._methods import TUNED, Method
+from paper_figures._methods import PLAIN, TUNED, Method
 
 #: A living sampler replays the whole game for each draw, so it is not run on longer games than this.
 LONGEST_REPLAY = 1000
@@ -31,10 +31,17 @@ class Entry(NamedTuple):
     epsilon: float | None = None
 
 
-def entries(method: Method, counts: Iterable[int], epsilons: Iterable[float] = ()) -> list[Entry]:
-    if method.takes("particles"):
-        return [Entry(method, count) for count in counts]
-    return [Entry(method, None, epsilon) for epsilon in epsilons if method.takes("epsilon")] or [Entry(method, None)]
+def entries(
+    methods: Iterable[Method], counts: Sequence[int], prior_counts: Sequence[int], epsilons: Sequence[float] = ()
+) -> Iterator[Entry]:
+    """Each method at each of its sizes. The paper's filter has ``prior_counts`` particles."""
+    for method in methods:
+        if method.takes("particles"):
+            yield from (Entry(method, count) for count in (prior_counts if method.name in (PLAIN, TUNED) else counts))
+        elif method.takes("epsilon") and epsilons:
+            yield from (Entry(method, None, epsilon) for epsilon in epsilons)
+        else:
+            yield Entry(method, None)
 
 
 def _known_distance(sampler: Any, law: Gibbs, seed: int) -> float:

@@ -16,7 +16,7 @@ from paper_figures import _parameters as declare
 
 _PILOT_STREAM = 1
 #: Given a filter, a law, the number of runs and a generator, it says how badly the filter does.
-Badness = Callable[[continuum.SMC, continuum.Gibbs, int, np.random.Generator], float]
+Criterion = Callable[[continuum.SMC, continuum.Gibbs, int, np.random.Generator], float]
 
 
 class Choice(NamedTuple):
@@ -37,7 +37,7 @@ CHOICES = (Choice("least", 0.0), *(Choice(name, threshold) for name in LOOKAHEAD
 
 
 def pilots_parameter(default: int = 40) -> Any:
-    return declare.parameter(default, "The pilot runs for each setting of the tuned filter.", declare.at_least(2), 10)
+    return declare.integer(default, "The pilot runs for each setting of the tuned filter.", least=2, quick=10)
 
 
 def normalizer_errors(sampler: Any, law: continuum.Gibbs, runs: int, rng: np.random.Generator) -> Floats:
@@ -68,14 +68,14 @@ def best_choice(
     particles: int,
     pilots: int,
     seed: int,
-    badness: Badness = squared_error,
+    criterion: Criterion = squared_error,
     among: Sequence[Choice] = CHOICES,
 ) -> Choice:
-    """The least bad setting on ``law``, from ``pilots`` runs of each."""
+    """The setting with the least ``criterion`` on ``law``, from ``pilots`` runs of each."""
 
     def tried(choice: Choice) -> float:
         proposal = continuum.Prior(lookahead=choice.lookahead)
         sampler = continuum.SMC(proposal, particles, ess_threshold=choice.ess_threshold)
-        return badness(sampler, law, pilots, np.random.default_rng([seed, _PILOT_STREAM]))
+        return criterion(sampler, law, pilots, np.random.default_rng([seed, _PILOT_STREAM]))
 
     return min(among, key=tried)

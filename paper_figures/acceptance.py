@@ -13,7 +13,7 @@ import continuum
 from experiments import Problem
 from experiments.plots import style
 from paper_figures import _parameters as declare
-from paper_figures._common import panels, power_law, styled, ticks_at, write_beside
+from paper_figures._drawing import facets, power_law, styled, ticks_at, write_beside
 
 PAPER, BEST, EXACT = "rejection, paper's envelope", "rejection, best envelope", "exact"
 _LOOKS = {PAPER: "paper's envelope", BEST: "rejection", EXACT: "exact"}
@@ -28,20 +28,16 @@ class Parameters(declare.OnProblem):
     problem: str = declare.problem_parameter("24-pieces")
     max_shifts: int = declare.shifts_parameter(4)
     actions: int = declare.actions_parameter(8)
-    horizons: tuple[int, ...] = declare.parameter(
+    horizons: tuple[int, ...] = declare.integer(
         (1, 2, 5, 10, 20, 50, 100, 300, 1000, 3000, 10_000, 30_000, 100_000, 300_000, 1_000_000),
         "The values of t. Each law ends a game of that many rounds.",
-        declare.at_least(1),
+        least=1,
         quick=(1, 10, 1000, 10_000, 30_000, 100_000),
     )
-    shift_counts: tuple[int, ...] = declare.parameter(
-        (1, 2, 4, 8, 16, 32), "The values of m.", declare.at_least(1), quick=(1, 4, 8)
-    )
-    rounds: int = declare.parameter(100, "t, while m varies.", declare.at_least(1))
-    draws: int = declare.parameter(1000, "The draws behind a simulated rate.", declare.at_least(2), quick=100)
-    least_simulated: float = declare.parameter(
-        1e-5, "Lower rates are computed alone.", declare.between(0, 1), quick=1e-4
-    )
+    shift_counts: tuple[int, ...] = declare.integer((1, 2, 4, 8, 16, 32), "The values of m.", least=1, quick=(1, 4, 8))
+    rounds: int = declare.integer(100, "t, while m varies.", least=1)
+    draws: int = declare.integer(1000, "The draws behind a simulated rate.", least=2, quick=100)
+    least_simulated: float = declare.positive(1e-5, "Lower rates are computed alone.", most=1, quick=1e-4)
 
 
 class _Row(NamedTuple):
@@ -77,9 +73,7 @@ def _rows(chosen: Parameters, varies: str, game: Problem) -> list[_Row]:
 def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     """A row for each law and method."""
     chosen = Parameters.chosen(quick, parameters)
-    rows = []
-    for t in chosen.horizons:
-        rows += _rows(chosen, "t", chosen.game(t))
+    rows = [row for t in chosen.horizons for row in _rows(chosen, "t", chosen.game(t))]
     game = chosen.game(chosen.rounds)
     for m in chosen.shift_counts:  # the losses stay the same
         rows += _rows(chosen, "m", replace(game, max_shifts=m))
@@ -127,10 +121,10 @@ def draw(table: pd.DataFrame) -> Figure:
     """The rate against t and against m. Lines are computed where that is possible, and markers are simulated."""
     if "varies" not in table:  # version 1 varies t alone
         table = table.assign(varies="t")
-    figure, grid = panels(1, table["varies"].nunique(), 3.1, sharey=True, squeeze=False)
-    for axes, (varies, rows) in zip(grid[0], table.groupby("varies", sort=False)):
-        _draw_panel(axes, rows, str(varies))
-    first = grid[0, 0]
+    figure, row = facets(table, "varies", 3.1)
+    for axes, varies, rows in row:
+        _draw_panel(axes, rows, varies)
+    first = figure.axes[0]
     lowest, _ = first.get_ylim()
     first.set_yticks([_height(-depth) for depth in _TICKS.values()], list(_TICKS))
     first.set(ylim=(lowest, 0), ylabel="acceptance rate\n(doubly logarithmic scale)")

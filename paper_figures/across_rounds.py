@@ -1,4 +1,4 @@
-"""Figure 15: samplers that live across rounds, against those that start afresh in each."""
+"""Figure 15: samplers that live across rounds, against those that start anew in each."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,13 +13,12 @@ from matplotlib.ticker import SymmetricalLogLocator
 from continuum.samplers.base import lives_through_game
 from experiments.plots import style
 from experiments.plots.labels import Label, place_labels
-from experiments.support.parallel import reason
 from paper_figures import _methods, _tuning
 from paper_figures import _parameters as declare
 from paper_figures._clock import milliseconds_per_round
-from paper_figures._common import panels, plain_log_ticks, styled, wrapped_panels
-from paper_figures._excess import Reference, stream
-from paper_figures._methods import TUNED, Method
+from paper_figures._drawing import facets, plain_log_ticks, styled, wrapped_panels
+from paper_figures._excess import Reference
+from paper_figures._methods import TUNED, Method, failure, stream
 
 _FILTER_MOVES = "resample-move(move=filter)"
 _STORED_ROUNDS = 100
@@ -36,14 +35,10 @@ class Parameters(_methods.WithMethods):
         quick=("smc-guided", "resample-move", "metropolis"),
     )
     rounds: int = declare.rounds_parameter(500, quick=100)
-    seeds: int = declare.parameter(24, "How often each sampler plays the same losses.", declare.at_least(2), quick=3)
-    filter_seeds: int = declare.parameter(
-        6, "The most for one that runs a whole filter in every round.", declare.at_least(2)
-    )
-    particles: int = declare.parameter(16, "For each sampler that has particles.", declare.at_least(2))
-    many_particles: int = declare.parameter(
-        128, "For resample-move and the paper's filter instead.", declare.at_least(2)
-    )
+    seeds: int = declare.integer(24, "How often each sampler plays the same losses.", least=2, quick=3)
+    filter_seeds: int = declare.integer(6, "The most for one that runs a whole filter in every round.", least=2)
+    particles: int = declare.integer(16, "For each sampler that has particles.", least=2)
+    many_particles: int = declare.integer(128, "For resample-move and the paper's filter instead.", least=2)
     pilots: int = _tuning.pilots_parameter()
 
 
@@ -53,9 +48,8 @@ def _sampler(method: Method, reference: Reference, chosen: Parameters) -> Any:
     options: dict[str, Any] = {"particles": chosen.many_particles if has_many else chosen.particles}
     if method.name == TUNED:
         law = game.law(game.n_rounds // 2)
-        options |= _tuning.best_choice(
-            law, chosen.many_particles, chosen.pilots, chosen.seed, _tuning.mean_loss
-        ).options
+        choice = _tuning.best_choice(law, chosen.many_particles, chosen.pilots, chosen.seed, _tuning.mean_loss)
+        options |= choice.options
     return method.build(game.n_rounds, **options)
 
 
@@ -70,7 +64,7 @@ def _rows(method: Method, reference: Reference, chosen: Parameters) -> pd.DataFr
         milliseconds_per_round(game.forecaster(sampler, chosen.seed), game.losses[:_WARM_UP])
         milliseconds = milliseconds_per_round(game.forecaster(sampler, chosen.seed), game.losses)
     except Exception as error:
-        return pd.DataFrame([names | {"status": "gave up", "note": reason(error)}])
+        return pd.DataFrame([names | failure(error)])
     rounds = np.unique(np.linspace(1, game.n_rounds, _STORED_ROUNDS).round().astype(int))
     measured = {
         "status": "ok",
@@ -124,16 +118,14 @@ def _against_cost(axes: Axes, rows: pd.DataFrame, colours: dict[str, str]) -> li
 def draw(table: pd.DataFrame) -> Figure:
     """The final regret against the time of a round, for each problem."""
     colours = {method: look["color"] for method, look in _methods.looks(table["method"]).items()}
-    problems = table.groupby("problem", sort=False)
-    width = max(style.PAGE, 2.6 * len(problems))
-    figure, grid = panels(1, len(problems), 3.2, width, sharex=True, sharey=True, squeeze=False)
-    labels = [_against_cost(axes, rows, colours) for axes, (_, rows) in zip(grid[0], problems)]
-    grid[0, 0].set_ylabel("final regret above the ideal forecaster's")
+    figure, row = facets(table, "problem", 3.2, least_width=2.6, sharex=True)
+    labels = [_against_cost(axes, rows, colours) for axes, _, rows in row]
+    figure.axes[0].set_ylabel("final regret above the ideal forecaster's")
     kinds = {"lives through the game": "black", "starts afresh in each round": "white"}
     keys = [Line2D([], [], color="black", linestyle="", markerfacecolor=fill, **_POINT) for fill in kinds.values()]
     figure.legend(keys, kinds, loc="outside lower center", ncols=2)
     figure.draw_without_rendering()
-    for axes, own in zip(grid[0], labels):
+    for axes, own in zip(figure.axes, labels):
         place_labels(axes, own)
     return figure
 

@@ -16,7 +16,7 @@ from experiments import catalogue, opponent, play
 from experiments.plots import style
 from experiments.problems.game import total_loss
 from paper_figures import _parameters as declare
-from paper_figures._common import bound, over_seeds, panels, plain_log_ticks, styled, ticks_at, write_beside
+from paper_figures._drawing import bound, over_seeds, panels, plain_log_ticks, styled, ticks_at, write_beside
 
 _NAMES = {"hedge": "full information", "bandit": "bandit", "uniform": "uniform play"}
 _TITLES = {"finite": "finitely many tasks", "continuum": "a continuum of tasks"}
@@ -27,14 +27,14 @@ class Parameters(declare.OnProblem):
     problem: str = declare.problem_parameter("staircase")
     max_shifts: int = declare.shifts_parameter(2, quick=1)
     actions: int = declare.actions_parameter(2)
-    tasks: int = declare.parameter(8, "The number of tasks, M, in the finite game.", declare.at_least(2), quick=4)
-    gap: float = declare.parameter(0.9, "The gap of the finite game's noisy opponent.", declare.between(0, 1))
-    horizons: tuple[int, ...] = declare.parameter(
-        (1000, 3000, 10_000, 30_000), "A game is tuned to each.", declare.at_least(2), (75, 150, 300), fewest=2
+    tasks: int = declare.integer(8, "The number of tasks, M, in the finite game.", least=2, quick=4)
+    gap: float = declare.positive(0.9, "The gap of the finite game's noisy opponent.", most=1)
+    horizons: tuple[int, ...] = declare.integer(
+        (1000, 3000, 10_000, 30_000), "A game is tuned to each.", least=2, quick=(75, 150, 300), fewest=2
     )
     seeds: int = declare.seeds_parameter(3, quick=2)
-    full_information_seeds: int = declare.parameter(
-        1, "How many of the seeds Hedge plays. Its regret varies far less.", declare.at_least(1)
+    full_information_seeds: int = declare.integer(
+        1, "How many of the seeds Hedge plays. Its regret varies far less.", least=1
     )
 
     def settled(self, given: Mapping[str, Any]) -> Self:

@@ -14,9 +14,11 @@ from matplotlib.figure import Figure
 import finite
 from experiments.benchmarks import naive
 from experiments.plots import style
+from finite.core import checks
 from finite.core.jit import Floats, Ints
 from paper_figures import _parameters as declare
-from paper_figures._common import cpu_seconds, panels, plain_log_ticks, power_law, styled
+from paper_figures._clock import cpu_seconds
+from paper_figures._drawing import panels, plain_log_ticks, power_law, styled
 
 LISTING, EDGES, OURS = "listing", "edge by edge", "our kernels"
 _MOST_LISTED = 2**22  # entries of the list of vectors
@@ -25,17 +27,17 @@ _SECONDS_PER_TIMING = 0.005
 
 
 def _sizes(default: tuple[int, ...], quick: tuple[int, ...], about: str) -> Any:
-    return declare.parameter(default, about, declare.at_least(2), quick, fewest=3)
+    return declare.integer(default, about, least=2, quick=quick, fewest=3)
 
 
 def _a_budget(name: str, value: Any) -> int | None:
-    return None if value is None else declare.at_least(0)(name, value)
+    return None if value is None else checks.whole(name, value)
 
 
 @dataclass(frozen=True)
 class Parameters(declare.Declared):
-    actions: int = declare.parameter(8, "N, while M varies.", declare.at_least(2), quick=4)
-    tasks: int = declare.parameter(100, "M, while N varies.", declare.at_least(2), quick=10)
+    actions: int = declare.integer(8, "N, while M varies.", least=2, quick=4)
+    tasks: int = declare.integer(100, "M, while N varies.", least=2, quick=10)
     max_shifts: int = declare.shifts_parameter(3)
     budget: int | None = declare.parameter(
         None, "A fixed budget for actions that cost 0, 1 or 2, in place of the paper's.", _a_budget
@@ -48,8 +50,8 @@ class Parameters(declare.Declared):
     listed_task_counts: tuple[int, ...] = _sizes(
         (4, 6, 8, 10, 12, 16, 24, 32, 48), (3, 4, 5), "M's values for listing, as far as 4 million entries allow."
     )
-    listed_actions: int = declare.parameter(4, "N for listing.", declare.at_least(2))
-    repeats: int = declare.parameter(7, "How often each point is timed.", declare.at_least(1), quick=1)
+    listed_actions: int = declare.integer(4, "N for listing.", least=2)
+    repeats: int = declare.integer(7, "How often each point is timed.", least=1, quick=1)
     budget_task_counts: tuple[int, ...] = _sizes(
         (100, 140, 200, 280, 400), (30, 45, 60), "M's values under the paper's budget, whose states grow with M."
     )
@@ -65,7 +67,7 @@ class _Point(NamedTuple):
     method: str
 
 
-class _Way(NamedTuple):
+class _Workload(NamedTuple):
     work: Callable[[], float]
     #: The vectors, edges or table entries that it visits.
     steps: int
@@ -110,26 +112,26 @@ def _by_listing(entries: Ints, losses: Floats) -> float:
     return math.log(np.exp(least - totals).sum()) - float(least)
 
 
-def _way(point: _Point, constraint: str, chosen: Parameters) -> _Way:
+def _workload(point: _Point, constraint: str, chosen: Parameters) -> _Workload:
     """The list, like the graph, is the same in every round, so it is built off the clock."""
     space = _space(point, constraint, chosen)
     losses = np.random.default_rng(chosen.seed).random((point.M, point.N))
     if point.method == LISTING:
         entries = space.graph.vectors() + point.N * np.arange(point.M)
-        return _Way(partial(_by_listing, entries, losses), len(entries))
+        return _Workload(partial(_by_listing, entries, losses), len(entries))
     if point.method == EDGES:
         space = naive.edge_by_edge(space)
-    return _Way(partial(_by_recursion, space, losses), naive.steps(space))
+    return _Workload(partial(_by_recursion, space, losses), naive.steps(space))
 
 
 def _timed(points: Sequence[_Point], constraint: str, chosen: Parameters) -> pd.DataFrame:
     """The points take turns on the clock, so that a slow spell of the machine does not bend the slope."""
-    ways = [_way(point, constraint, chosen) for point in points]
-    answers = [way.work() for way in ways]  # this also compiles the kernels, before the clock starts
-    times = [[cpu_seconds(way.work, _SECONDS_PER_TIMING) for way in ways] for _ in range(chosen.repeats)]
+    loads = [_workload(point, constraint, chosen) for point in points]
+    answers = [load.work() for load in loads]  # this also compiles the kernels, before the clock starts
+    times = [[cpu_seconds(load.work, _SECONDS_PER_TIMING) for load in loads] for _ in range(chosen.repeats)]
     low, median, high = np.quantile(times, (0.25, 0.5, 0.75), axis=0)
     table = pd.DataFrame(points).assign(constraint=constraint, seconds=median, low=low, high=high)
-    return table.assign(steps=[way.steps for way in ways], log_normalizer=answers)
+    return table.assign(steps=[load.steps for load in loads], log_normalizer=answers)
 
 
 def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:

@@ -13,7 +13,7 @@ import continuum
 from experiments import OPPONENTS, PROBLEMS, play
 from experiments.plots import style
 from paper_figures import _parameters as declare
-from paper_figures._common import bound, over_seeds, panels, plain_log_ticks, styled, ticks_at
+from paper_figures._drawing import bound, facets, over_seeds, plain_log_ticks, styled, ticks_at
 
 _LOOKS = {
     "component-hedge": {"color": style.GREEN, "linestyle": "-", "marker": "D"},
@@ -31,10 +31,10 @@ class Parameters(declare.Declared):
     losses: tuple[str, ...] = declare.parameter(
         ("flights", "staircase", "anti-leader"), "Named problems or opponents, a panel for each.", _a_source
     )
-    shift_counts: tuple[int, ...] = declare.parameter(
-        (1, 2, 4, 8, 16), "The values of m.", declare.at_least(1), quick=(1, 8), fewest=2
+    shift_counts: tuple[int, ...] = declare.integer(
+        (1, 2, 4, 8, 16), "The values of m.", least=1, quick=(1, 8), fewest=2
     )
-    actions: int = declare.parameter(5, "N, where the losses leave it open.", declare.at_least(2))
+    actions: int = declare.integer(5, "N, where the losses leave it open.", least=2)
     rounds: int = declare.rounds_parameter(365, quick=30)
     seeds: int = declare.seeds_parameter(3, quick=1)
 
@@ -71,17 +71,16 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    problems = table.groupby("problem", sort=False)
-    figure, grid = panels(1, len(problems), 2.9, sharey=True, squeeze=False)
-    for axes, (problem, rows) in zip(grid[0], problems):
+    figure, row = facets(table, "problem", 2.9)
+    for axes, problem, rows in row:
         for method, runs in rows.groupby("method", sort=False):
             look = _LOOKS[str(method)]
             over_seeds(axes, runs, "m", "regret", None, **look)
             bound(axes, runs, "m", "", color=look["color"])
         axes.set(xscale="log", yscale="log", xlabel="shifts m", title=style.literal(problem, 30))
         ticks_at(axes.xaxis, rows["m"])
-    grid[0, 0].set_ylabel("expected regret")
-    plain_log_ticks(grid[0, 0].yaxis, (1, 3))
+    figure.axes[0].set_ylabel("expected regret")
+    plain_log_ticks(figure.axes[0].yaxis, (1, 3))
     keys = [*(Line2D([], [], **look) for look in _LOOKS.values()), Line2D([], [], **style.line("bound"))]
     figure.legend(keys, [*_LOOKS, "its sharpest bound"], loc="outside lower center", ncols=4)
     return figure

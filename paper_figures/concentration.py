@@ -15,7 +15,8 @@ from matplotlib.ticker import MaxNLocator
 import continuum
 from experiments.plots import heat_map, style
 from paper_figures import _parameters as declare
-from paper_figures._common import chances, draw_best, law_rows, panels, step_rows, styled
+from paper_figures._drawing import panels, styled
+from paper_figures._law_rows import chances, draw_best, law_rows, step_rows
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,14 @@ class Parameters(declare.OnProblem):
     problem: str = declare.problem_parameter("staircase")
     max_shifts: int = declare.shifts_parameter(4)
     actions: int = declare.actions_parameter(4)
-    shown: tuple[int, ...] = declare.parameter(
+    shown: tuple[int, ...] = declare.integer(
         (0, 100, 400, 10_000),
         "The laws after these rounds are shown. The game ends at the last.",
-        declare.at_least(0),
+        least=0,
         quick=(0, 20, 80, 500),
         fewest=2,
     )
-    draws: int = declare.parameter(10, "The draws shown from each law.", declare.at_least(1), quick=4)
+    draws: int = declare.integer(10, "The draws shown from each law.", least=1, quick=4)
 
 
 def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from experiments.plots import style
 from experiments.problems.tables import hills
 from finite.core.jit import Ints
 from paper_figures import _parameters as declare
-from paper_figures._common import panels, styled
+from paper_figures._drawing import panels, styled
 
 TASKS, ACTIONS = 24, 6
 CONSTRAINTS = ("coherence=1", "escalation", "max-shifts=3", "budget=60")
@@ -27,7 +27,7 @@ class Parameters(declare.Declared):
     actions: int = declare.actions_parameter(ACTIONS)
     rounds: int = declare.rounds_parameter(20_000, quick=500)
     constraints: tuple[str, ...] = declare.parameter(CONSTRAINTS, "A column for each.", declare.a_constraint)
-    draws: int = declare.parameter(3, "The draws shown before learning, and after.", declare.at_least(1), quick=2)
+    draws: int = declare.integer(3, "The draws shown before learning, and after.", least=1, quick=2)
 
 
 def _vector_rows(space: finite.ActionSpace, vector: Ints, stage: str, series: str) -> pd.DataFrame:

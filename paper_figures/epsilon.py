@@ -14,7 +14,8 @@ from experiments.plots import style
 from experiments.problems import SELF_TUNED
 from paper_figures import _methods
 from paper_figures import _parameters as declare
-from paper_figures._common import cpu_seconds, over_seeds, panels, plain_log_ticks, styled
+from paper_figures._clock import milliseconds_per_round
+from paper_figures._drawing import over_seeds, panels, plain_log_ticks, styled
 
 SAME_RATE, OWN_RATE, EXACT = "grid, at the ideal forecaster's rate", "grid, at its own tuned rate", "exact"
 _LOOKS = {
@@ -31,10 +32,10 @@ class Parameters(declare.OnProblem):
     actions: int = declare.actions_parameter(4)
     rounds: int = declare.rounds_parameter(400, quick=64)
     seeds: int = declare.seeds_parameter(6, quick=2)
-    epsilons: tuple[float, ...] = declare.parameter(
+    epsilons: tuple[float, ...] = declare.positive(
         (0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2),
         "The widths of a super-task.",
-        declare.between(0, 1),
+        most=1,
         quick=(0.002, 0.02, 0.125, 0.5),
         fewest=2,
     )
@@ -58,26 +59,15 @@ class _Row(NamedTuple):
     milliseconds: float
 
 
-def _milliseconds(game: Problem, sampler: Any, seed: int) -> float:
-    """The processor time of a round, over a whole game that computes no regret."""
-
-    def whole_game() -> None:
-        forecaster = game.forecaster(sampler, rng=seed)
-        for loss in game.losses:
-            forecaster.act()
-            forecaster.update(loss)
-
-    return 1000 * cpu_seconds(whole_game, at_least=0) / game.n_rounds
-
-
 def _row(method: str, epsilon: float, game: Problem, seed: int) -> _Row:
     sampler = continuum.Exact() if method == EXACT else continuum.Discretized(epsilon)
     forecaster = game.forecaster(sampler, rng=seed)
     last = play(forecaster, game.losses).iloc[-1]
     bound = forecaster.sharp_bound()
     assert bound is not None
-    # The rate does not change a grid's cost, so each grid is timed once.
-    milliseconds = math.nan if method == OWN_RATE else _milliseconds(game, sampler, seed)
+    milliseconds = math.nan
+    if method != OWN_RATE:  # the rate does not change a grid's cost, so each grid is timed once
+        milliseconds = milliseconds_per_round(game.forecaster(sampler, seed), game.losses)
     return _Row(method, epsilon, game.n_rounds, seed, forecaster.eta, last["expected_regret"], bound, milliseconds)
 
 

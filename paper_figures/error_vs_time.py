@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from experiments.plots import style
 from paper_figures import _distances, _methods, _released_samplers, _scored, _tuning
 from paper_figures import _parameters as declare
-from paper_figures._common import plain_log_ticks, styled, wrapped_panels
-from paper_figures._methods import PLAIN, TUNED
+from paper_figures._drawing import plain_log_ticks, styled, wrapped_panels
+from paper_figures._methods import TUNED
 
 #: Each way to count the time: its column of ``score``, and its axis's label.
 _TIMES = {
@@ -31,19 +31,17 @@ class Parameters(_methods.WithMethods):
         ("exact", "state-grid", TUNED, "tempered(ladder=pilot)", "smc-guided")
     )
     rounds: int = declare.rounds_parameter(300, quick=100)
-    counts: tuple[int, ...] = declare.parameter(
-        (2, 16, 64), "The numbers of particles.", declare.at_least(2), quick=(2,)
+    counts: tuple[int, ...] = declare.integer((2, 16, 64), "The numbers of particles.", least=2, quick=(2,))
+    prior_counts: tuple[int, ...] = declare.integer(
+        (64, 512, 2048), "Those of the paper's filter.", least=1, quick=(256,)
     )
-    prior_counts: tuple[int, ...] = declare.parameter(
-        (64, 512, 2048), "Those of the paper's filter.", declare.at_least(1), quick=(256,)
-    )
-    draws: int = declare.parameter(500, "The draws that judge a point.", declare.at_least(10), quick=150)
+    draws: int = declare.integer(500, "The draws that judge a point.", least=10, quick=150)
     time: str = declare.parameter(
         "new-law", "new-law counts the tables that a law needs; batch does not.", declare.one_of("time", _TIMES)
     )
     pilots: int = _tuning.pilots_parameter()
-    epsilons: tuple[float, ...] = declare.parameter(
-        (0.0001, 0.001, 0.003, 0.01, 0.03), "The spacings for a sampler with a grid.", declare.between(0, 1), (0.01,)
+    epsilons: tuple[float, ...] = declare.positive(
+        (0.0001, 0.001, 0.003, 0.01, 0.03), "The spacings for a sampler with a grid.", most=1, quick=(0.01,)
     )
 
 
@@ -51,10 +49,7 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     """The rows of ``score`` on each problem's last law."""
     chosen = Parameters.chosen(quick, parameters)
     games = [declare.game_of(problem, chosen.rounds, chosen.seed) for problem in chosen.problems]
-    listed = []
-    for method in chosen.shown():
-        counts = chosen.prior_counts if method.name in (PLAIN, TUNED) else chosen.counts
-        listed += _scored.entries(method, counts, chosen.epsilons)
+    listed = list(_scored.entries(chosen.shown(), chosen.counts, chosen.prior_counts, chosen.epsilons))
     table = pd.concat(
         [_scored.scored(listed, game, chosen.draws, chosen.pilots, chosen.seed, timed=True) for game in games]
     )

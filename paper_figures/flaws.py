@@ -19,14 +19,12 @@ from continuum.samplers.base import draw as draw_from
 from continuum.samplers.base import lives_through_game
 from experiments import Problem
 from experiments.plots import style
-from experiments.support.parallel import reason
 from finite.core.jit import Floats
 from finite.core.warned import collected_warnings
 from paper_figures import _methods, _tuning
 from paper_figures import _parameters as declare
-from paper_figures._common import panels, styled
-from paper_figures._excess import stream
-from paper_figures._methods import TUNED
+from paper_figures._drawing import panels, styled
+from paper_figures._methods import TUNED, failure, stream
 
 #: The last panel holds samplers with no planted flaw.
 AS_THEY_ARE = "samplers as they are"
@@ -50,24 +48,24 @@ class Parameters(_methods.WithMethods, declare.OnProblem):
     max_shifts: int = declare.shifts_parameter(3)
     actions: int = declare.actions_parameter(4)
     rounds: int = declare.rounds_parameter(30)
-    seeds: int = declare.parameter(20, "The trials at each point, all on one law.", declare.at_least(1), quick=2)
-    draws: int = declare.parameter(1000, "The draws in a trial.", declare.at_least(20), quick=200)
+    seeds: int = declare.integer(20, "The trials at each point, all on one law.", least=1, quick=2)
+    draws: int = declare.integer(1000, "The draws in a trial.", least=20, quick=200)
     methods: tuple[str, ...] = _methods.methods_parameter(
         ("exact", "smc-guided(particles=1)", "tempered(particles=2)"), quick=("exact",)
     )
-    amounts: tuple[float, ...] = declare.parameter(
-        (0.001, 0.01, 0.03, 0.1, 0.3, 1.0), "The sizes of each flaw.", declare.between(0, 1), (0.01, 1.0), fewest=2
+    amounts: tuple[float, ...] = declare.positive(
+        (0.001, 0.01, 0.03, 0.1, 0.3, 1.0), "The sizes of each flaw.", most=1, quick=(0.01, 1.0), fewest=2
     )
-    spacings: tuple[float, ...] = declare.parameter(
+    spacings: tuple[float, ...] = declare.positive(
         tuple(1 / prime for prime in (100_000_007, 10_000_019, 1_000_003, 100_003, 10_007, 1009, 101)),
         "Those of the grid instead. Round ones are far easier to find.",
-        declare.between(0, 1),
+        most=1,
         quick=(1 / 10_007, 1 / 11),
         fewest=2,
     )
-    particles: int = declare.parameter(16, "For a sampler whose particles are not set.", declare.at_least(2))
-    exact_trials: int = declare.parameter(
-        500, "The trials of exact draws that set the marginals' threshold.", declare.at_least(100), quick=100
+    particles: int = declare.integer(16, "For a sampler whose particles are not set.", least=2)
+    exact_trials: int = declare.integer(
+        500, "The trials of exact draws that set the marginals' threshold.", least=100, quick=100
     )
 
 
@@ -97,7 +95,7 @@ class _Trials:
                     draws = draw_from(sampler, self.law, self.size, rng)
                 report = continuum.check_sampler(draws, self.law, rng=rng)
             except Exception as error:
-                return [row | {"status": "gave up", "note": reason(error)}]
+                return [row | failure(error)]
             found = {"p_value": report.p_value, "tv_certified": report.tv_certified}
             rows.append(row | found | {"marginal_distance": self.distance(draws)})
         return rows
@@ -131,9 +129,9 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
     game = chosen.game(chosen.rounds)
     trials = _Trials(game.law(), chosen.draws, chosen)
     rows = []
-    for flaw, spoilt in FLAWS.items():
+    for flaw, flawed in FLAWS.items():
         for amount in chosen.spacings if flaw == "on a grid" else chosen.amounts:
-            sampler = spoilt(amount)
+            sampler = flawed(amount)
             truth = {"tv_true": _true_distance(sampler, trials)}
             rows += [row | truth for row in trials.rows(sampler, flaw=flaw, amount=amount)]
     rows += _unflawed_rows(game, trials, chosen)
@@ -141,12 +139,12 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
 
 
 def _draw_alarms(axes: Axes, rows: pd.DataFrame, by: str, places: Any, **look: Any) -> None:
-    """The share of trials in which each judge raised an alarm, with its exact 95% interval."""
-    judges = {
+    """The share of trials in which each detector raised an alarm, with its exact 95% interval."""
+    detectors = {
         "check_sampler": (rows["p_value"] <= LEVEL, _CHECK),
         "the marginals at the worst of 50 tasks": (rows["marginal_distance"] > rows["threshold"], _MARGINALS),
     }
-    for (label, (alarms, own_look)), aside in zip(judges.items(), (-2, 2)):
+    for (label, (alarms, own_look)), aside in zip(detectors.items(), (-2, 2)):
         counts = alarms.where(rows["status"] == "ok").groupby(rows[by], sort=False).agg(["sum", "count"])
         tests = [binomtest(int(found), trials) if trials else None for found, trials in counts.itertuples(index=False)]
         share, low, high = np.transpose([(t.statistic, *t.proportion_ci()) if t else [np.nan] * 3 for t in tests])

@@ -13,7 +13,8 @@ import experiments
 from experiments import Problem, catalogue
 from experiments.plots import heat_map, style
 from paper_figures import _parameters as declare
-from paper_figures._common import chances, draw_best, law_rows, step_rows, styled, write_beside
+from paper_figures._drawing import styled, write_beside
+from paper_figures._law_rows import chances, draw_best, law_rows, step_rows
 
 _NAMES = {"hedge": "hedge, tuned", "adahedge": "adahedge", "leader": "leader", "uniform": "uniform"}
 _CLOSE_UP = ("adahedge", "leader")
@@ -22,8 +23,8 @@ _CLOSE_UP = ("adahedge", "leader")
 @dataclass(frozen=True)
 class Parameters(declare.Declared):
     max_shifts: int = declare.shifts_parameter(2)
-    rounds: int = declare.parameter(365, "The days played, from 1 January.", declare.at_least(2))
-    most_shifts: int = declare.parameter(6, "The gain from each shift is shown up to this one.", declare.at_least(1))
+    rounds: int = declare.integer(365, "The days played, from 1 January.", least=2)
+    most_shifts: int = declare.integer(6, "The gain from each shift is shown up to this one.", least=1)
 
     def settled(self, given: Any) -> "Parameters":
         self.game()  # it refuses more rounds than the year has

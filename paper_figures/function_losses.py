@@ -14,8 +14,8 @@ import continuum
 from experiments import Problem, play
 from experiments.plots import style
 from paper_figures import _parameters as declare
-from paper_figures._common import over_seeds, styled, ticks_at
-from paper_figures._excess import stream
+from paper_figures._drawing import over_seeds, panels, styled, ticks_at
+from paper_figures._methods import stream
 
 APPROXIMATION, THINNING = "approximation (true distance)", "thinning (proved bound)"
 _FILTERS = {"smc-prior": continuum.Prior, "smc-guided": continuum.Guided}
@@ -43,22 +43,22 @@ class Parameters(declare.Declared):
         ("smooth", "rough"), "Function losses. The last is also played.", _with_integrals, quick=("rough",)
     )
     rounds: int = declare.rounds_parameter(300, quick=20)
-    seeds: int = declare.parameter(16, "The games, and approximations, at each point.", declare.at_least(2), quick=2)
-    probes: tuple[int, ...] = declare.parameter(
-        (1, 2, 4, 16, 64), "The evaluations in a round.", declare.at_least(1), quick=(1, 16), fewest=2
+    seeds: int = declare.integer(16, "The games, and approximations, at each point.", least=2, quick=2)
+    probes: tuple[int, ...] = declare.integer(
+        (1, 2, 4, 16, 64), "The evaluations in a round.", least=1, quick=(1, 16), fewest=2
     )
-    law_rounds: int = declare.parameter(20, "The rounds that lead to the law drawn from.", declare.at_least(1), quick=3)
-    budgets: tuple[int, ...] = declare.parameter(
-        (32, 100, 300, 1000, 10_000, 100_000), "The evaluations for an approximation.", declare.at_least(16), (32, 1000)
+    law_rounds: int = declare.integer(20, "The rounds that lead to the law drawn from.", least=1, quick=3)
+    budgets: tuple[int, ...] = declare.integer(
+        (32, 100, 300, 1000, 10_000, 100_000), "The evaluations for an approximation.", least=16, quick=(32, 1000)
     )
-    tolerances: tuple[float, ...] = declare.parameter(
-        (0.0001, 0.001, 0.01, 0.1, 0.3), "Those of thinning.", declare.between(0, 1), quick=(0.01, 0.1)
+    tolerances: tuple[float, ...] = declare.positive(
+        (0.0001, 0.001, 0.01, 0.1, 0.3), "Those of thinning.", most=1, quick=(0.01, 0.1)
     )
-    counts: tuple[int, ...] = declare.parameter((4, 32), "The filters' particles.", declare.at_least(1), quick=(8,))
+    counts: tuple[int, ...] = declare.integer((4, 32), "The filters' particles.", least=1, quick=(8,))
     intensities: tuple[float, ...] = declare.parameter(
         (1.0, 4.0, 16.0, 64.0), "The intensities of their random weights.", _an_intensity, quick=(2.0,)
     )
-    draws: int = declare.parameter(500, "The draws that judge a point.", declare.at_least(20), quick=100)
+    draws: int = declare.integer(500, "The draws that judge a point.", least=20, quick=100)
 
 
 def _regret_rows(game: Problem, chosen: Parameters) -> Iterator[dict[str, Any]]:
@@ -73,13 +73,8 @@ def _regret_rows(game: Problem, chosen: Parameters) -> Iterator[dict[str, Any]]:
         for function, integrals in zip(game.losses, true.losses):
             paid += integrals.of(forecaster.act())
             forecaster.update(function)
-        yield {
-            "probes": probes,
-            "seed": seed,
-            "regret": paid - least,
-            "ideal_regret": ideal,
-            "bound": forecaster.bound(),
-        }
+        regrets = {"regret": paid - least, "ideal_regret": ideal, "bound": forecaster.bound()}
+        yield {"probes": probes, "seed": seed} | regrets
 
 
 def _distance_rows(game: Problem, chosen: Parameters) -> Iterator[dict[str, Any]]:
@@ -139,8 +134,7 @@ def _draw_distances(axes: Axes, rows: pd.DataFrame) -> None:
 @styled
 def draw(table: pd.DataFrame) -> Figure:
     groups = table.groupby(["panel", "problem", "n"], sort=False)
-    figure = Figure((style.PAGE, 3.0))
-    regret, *distances = figure.subplots(1, len(groups))
+    figure, (_, *distances) = panels(1, len(groups), 3.0)
     for axes, ((panel, problem, n), rows) in zip(figure.axes, groups):
         (_draw_regret if panel == "regret" else _draw_distances)(axes, rows)
         axes.set_title(f"{style.literal(problem, 30)}, n={n:,}")

@@ -16,7 +16,7 @@ from experiments.game import thinned
 from experiments.plots import style
 from experiments.problems.tables import SHARINGS, random_round
 from paper_figures import _parameters as declare
-from paper_figures._common import bound, over_seeds, panels, styled, write_beside
+from paper_figures._drawing import bound, over_seeds, panels, styled, write_beside
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ class Parameters(declare.Declared):
     rounds: int = declare.rounds_parameter(1000, quick=80)
     seeds: int = declare.seeds_parameter(8, quick=2)
     opponent: str = declare.parameter("noisy", "It sets the tasks' losses.", declare.one_of("opponent", OPPONENTS))
-    state_tasks: int = declare.parameter(7, "M in the count of states.", declare.at_least(2), quick=5)
-    state_actions: int = declare.parameter(5, "N in the count of states.", declare.at_least(2))
-    state_rounds: int = declare.parameter(12, "The rounds over which states are counted.", declare.at_least(2))
+    state_tasks: int = declare.integer(7, "M in the count of states.", least=2, quick=5)
+    state_actions: int = declare.integer(5, "N in the count of states.", least=2)
+    state_rounds: int = declare.integer(12, "The rounds over which states are counted.", least=2)
 
 
 def _regret_rows(chosen: Parameters, combine: str, seed: int) -> pd.DataFrame:

@@ -13,12 +13,10 @@ from matplotlib.figure import Figure
 import continuum
 from experiments.benchmarks import constraints
 from experiments.plots import style
-from experiments.support.parallel import reason
 from paper_figures import _methods
 from paper_figures import _parameters as declare
-from paper_figures._common import panels, styled, ticks_at
-from paper_figures._excess import stream
-from paper_figures._methods import PLAIN, Method
+from paper_figures._drawing import facets, styled, ticks_at
+from paper_figures._methods import PLAIN, Method, failure, stream
 
 EXACT, TOO_SLOW = "exact", "too slow"
 #: The filters' best settings under a least length. A coarse table is enough, since it cannot see the constraint.
@@ -35,18 +33,14 @@ class Parameters(_methods.WithMethods):
     methods: tuple[str, ...] = _methods.methods_parameter(
         (PLAIN, "smc-guided", "smc-twisted", "tempered(ladder=pilot)"), quick=("smc-guided",)
     )
-    shift_counts: tuple[int, ...] = declare.parameter(
-        (2, 4, 8, 16, 32), "The values of m.", declare.at_least(1), quick=(2, 4)
+    shift_counts: tuple[int, ...] = declare.integer((2, 4, 8, 16, 32), "The values of m.", least=1, quick=(2, 4))
+    rate_per_shift: float = declare.positive(8.0, "The law is that of one round, at this rate times m.", most=1e6)
+    accuracy: float = declare.positive(
+        constraints.ACCURACY, "The 95% limit on total variation that a sampler must reach.", most=1
     )
-    rate_per_shift: float = declare.parameter(
-        8.0, "The law is that of one round, at this rate times m.", declare.between(0, 1e6)
-    )
-    accuracy: float = declare.parameter(
-        constraints.ACCURACY, "The 95% limit on total variation that a sampler must reach.", declare.between(0, 1)
-    )
-    draws: int = declare.parameter(400, "The runs that give that limit.", declare.at_least(20), quick=100)
-    most_milliseconds: float = declare.parameter(
-        30.0, "A sampler whose draw takes longer is tried no further.", declare.between(0, math.inf), quick=300.0
+    draws: int = declare.integer(400, "The runs that give that limit.", least=20, quick=100)
+    most_milliseconds: float = declare.positive(
+        30.0, "A sampler whose draw takes longer is tried no further.", most=math.inf, quick=300.0
     )
 
 
@@ -68,7 +62,7 @@ def _cheapest(
             return {"status": "no upper limit", "note": "it does not claim that its estimates of W are unbiased"}
         found = constraints.cheapest_within(law, build, counts, chosen.accuracy, exact, chosen.draws, rng, limit)
     except Exception as error:
-        return {"status": "gave up", "note": reason(error)}
+        return failure(error)
     if found is None:
         return {"status": TOO_SLOW}
     particles = found.count if method.takes("particles") else math.nan
@@ -118,11 +112,10 @@ def _panel(axes: Axes, rows: pd.DataFrame, looks: dict[str, dict[str, Any]]) -> 
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    looks, problems = _methods.looks(table["method"]), table.groupby("problem", sort=False)
-    figure, grid = panels(1, len(problems), 3.2, sharey=True, squeeze=False)
-    for axes, (_, rows) in zip(grid[0], problems):
-        _panel(axes, rows, looks)
-    first = grid[0, 0]
+    figure, row = facets(table, "problem", 3.2)
+    for axes, _, rows in row:
+        _panel(axes, rows, _methods.looks(table["method"]))
+    first = figure.axes[0]
     first.set_ylabel(f"milliseconds for one draw,\nwithin {table['accuracy'].iloc[0]:g} in total variation")
     first.text(-0.03, _STRIP, "too slow", transform=first.transAxes, ha="right", va="center", size=7.5)
     least, most = table["milliseconds"].min() / 2, 4 * table["milliseconds"].max()

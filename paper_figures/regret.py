@@ -15,7 +15,7 @@ from experiments import OPPONENTS, catalogue, play
 from experiments.game import thinned
 from experiments.plots import style
 from paper_figures import _parameters as declare
-from paper_figures._common import bound, over_seeds, styled
+from paper_figures._drawing import bound, over_seeds, styled
 
 CONSTRAINTS = ("coherence=1", "escalation", "max-shifts=2", "budget=16", "subset=3")
 _METHODS = ("hedge", "adahedge", *catalogue.BASELINES)
@@ -68,9 +68,8 @@ def _draw_shares(axes: Axes, table: pd.DataFrame) -> None:
     limits = last[last["method"] == "hedge"].groupby("constraint")["bound"].mean()
     shares = last.assign(share=last["shown"] / last["constraint"].map(limits))
     means = shares.groupby(["method", "opponent", "constraint"])["share"].mean()
-    worst = (
-        means.groupby(["method", "opponent"]).max().unstack().loc[last["method"].unique(), last["opponent"].unique()]
-    )
+    worst = means.groupby(["method", "opponent"]).max().unstack()
+    worst = worst.loc[last["method"].unique(), last["opponent"].unique()]
     shades = ListedColormap([_UNDER, _OVER])
     axes.pcolormesh(worst.to_numpy() > 1, cmap=shades, vmin=0, vmax=1, edgecolors="white", linewidth=1.5)
     for (row, column), share in np.ndenumerate(worst.to_numpy()):

@@ -13,13 +13,12 @@ from matplotlib.figure import Figure
 import continuum
 from experiments import Problem
 from experiments.plots import style
-from experiments.support.parallel import reason
 from finite.core.streams import RngLike
 from paper_figures import _methods
 from paper_figures import _parameters as declare
 from paper_figures._clock import milliseconds_per_round
-from paper_figures._common import panels, plain_log_ticks, styled
-from paper_figures._methods import PLAIN, Method
+from paper_figures._drawing import facets, plain_log_ticks, styled
+from paper_figures._methods import PLAIN, Method, failure
 
 AFRESH = "exact, new table each round"
 _FIRST_EDGE = 30  # rounds in the first stretch
@@ -40,14 +39,12 @@ class Parameters(_methods.WithMethods):
         (PLAIN, "smc-guided", "tempered", "metropolis", "particle-gibbs"), quick=("smc-guided", "metropolis")
     )
     rounds: int = declare.rounds_parameter(30_000, quick=200)
-    stretches: int = declare.parameter(8, "The points on a line.", declare.at_least(2), quick=3)
-    window: int = declare.parameter(
-        10, "The rounds of a stretch that the other samplers play.", declare.at_least(1), quick=3
-    )
-    particles: int = declare.parameter(32, "For each sampler that has particles.", declare.at_least(2))
+    stretches: int = declare.integer(8, "The points on a line.", least=2, quick=3)
+    window: int = declare.integer(10, "The rounds of a stretch that the other samplers play.", least=1, quick=3)
+    particles: int = declare.integer(32, "For each sampler that has particles.", least=2)
 
 
-class _Afresh:
+class _Uncached:
     """Exact draws, from a sampler that ``Hedge`` does not know and so hands each round's whole law."""
 
     def sample(self, law: continuum.Gibbs, size: int = 1, rng: RngLike = None) -> continuum.Draws:
@@ -97,7 +94,7 @@ def _rows(game: Problem, chosen: Parameters) -> Iterator[dict[str, Any]]:
     snapshots = _snapshots(game, stretches, chosen.seed)
     pieces = [len(snapshot.law.loss.values) for snapshot in snapshots]
     whole_games = [_methods.method_of(given) for given in chosen.throughout]
-    for method in [*chosen.shown(first=chosen.throughout), Method(AFRESH, _Afresh())]:
+    for method in [*chosen.shown(first=chosen.throughout), Method(AFRESH, _Uncached())]:
         sampler = method.build(game.n_rounds, particles=chosen.particles)
         names = {"problem": game.name, "method": method.name, "throughout": method in whole_games}
         if names["throughout"]:
@@ -109,7 +106,7 @@ def _rows(game: Problem, chosen: Parameters) -> Iterator[dict[str, Any]]:
                 sizes = {"round": _middle(stretch), "pieces": n_pieces}
                 yield names | sizes | {"status": "ok", "milliseconds": milliseconds}
         except Exception as error:
-            yield names | {"status": "gave up", "note": reason(error)}
+            yield names | failure(error)
 
 
 def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
@@ -123,20 +120,18 @@ def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
 def draw(table: pd.DataFrame) -> Figure:
     looks = _methods.looks(table.loc[table["method"] != AFRESH, "method"])
     looks[AFRESH] = style.line("exact", marker=True) | {"linestyle": ":", "markerfacecolor": "white"}
-    problems = list(table["problem"].unique())
-    figure, grid = panels(1, len(problems), 3.8, max(style.PAGE, 2.6 * len(problems)), sharey=True, squeeze=False)
-    for axes, problem in zip(grid[0], problems):
-        rows = table[table["problem"] == problem]
+    figure, row = facets(table, "problem", 3.8, least_width=2.6)
+    for axes, problem, rows in row:
         timed = rows[rows["status"] == "ok"]
         for method, own in timed.groupby("method", sort=False):
             axes.plot(own["round"], own["milliseconds"], label=style.literal(method, 30), **looks[str(method)])
         fewest, most = timed["pieces"].min(), timed["pieces"].max()
         pieces = f"{most:,.0f}" if fewest == most else f"{fewest:,.0f} to {most:,.0f}"
-        lines = [f"{style.literal(problem, 30)}", f"cumulative loss of {pieces} pieces"]
+        lines = [style.literal(problem, 30), f"cumulative loss of {pieces} pieces"]
         lines += [f"{style.literal(method, 30)}: gave up" for method in rows.loc[rows["status"] != "ok", "method"]]
         axes.set(xscale="log", yscale="log", xlabel="round", title="\n".join(lines))
         plain_log_ticks(axes.xaxis)
         plain_log_ticks(axes.yaxis, (1, 3))
-    grid[0, 0].set_ylabel("milliseconds for a draw and an update")
+    figure.axes[0].set_ylabel("milliseconds for a draw and an update")
     style.legend_below(figure, 3)
     return figure

@@ -13,12 +13,11 @@ from continuum.forecasters import bounds, guarantees
 from continuum.samplers.base import lives_through_game
 from experiments import Problem
 from experiments.plots import style
-from experiments.support.parallel import reason
 from paper_figures import _methods, _released_samplers, _tuning
 from paper_figures import _parameters as declare
-from paper_figures._common import panels, styled, ticks_at
-from paper_figures._excess import Reference, stream
-from paper_figures._methods import PLAIN, SAME_RATE, TUNED, Method
+from paper_figures._drawing import panels, styled, ticks_at
+from paper_figures._excess import Reference
+from paper_figures._methods import PLAIN, SAME_RATE, TUNED, Method, failure, stream
 
 _AXES = {"n": "rounds n", "m": "shifts m", "N": "actions N"}
 _NEAR = 4  # per cent
@@ -35,26 +34,26 @@ class Parameters(_methods.WithMethods, declare.OnProblem):
     methods: tuple[str, ...] = _methods.methods_parameter(
         ("exact", "discretized", SAME_RATE, PLAIN, TUNED, "smc-guided", "tempered", "resample-move")
     )
-    horizons: tuple[int, ...] = declare.parameter(
-        (100, 300, 1000, 3000), "The values of n in the first column.", declare.at_least(2), quick=(10, 40)
+    horizons: tuple[int, ...] = declare.integer(
+        (100, 300, 1000, 3000), "The values of n in the first column.", least=2, quick=(10, 40)
     )
-    shift_counts: tuple[int, ...] = declare.parameter(
-        (2, 4, 8, 16), "The values of m in the second column.", declare.at_least(1), quick=(2, 4)
+    shift_counts: tuple[int, ...] = declare.integer(
+        (2, 4, 8, 16), "The values of m in the second column.", least=1, quick=(2, 4)
     )
-    action_counts: tuple[int, ...] = declare.parameter(
-        (4, 8, 16, 32), "The values of N in the third column.", declare.at_least(2), quick=(4, 8)
+    action_counts: tuple[int, ...] = declare.integer(
+        (4, 8, 16, 32), "The values of N in the third column.", least=2, quick=(4, 8)
     )
-    particles: int = declare.parameter(16, "For each sampler that has particles.", declare.at_least(2))
-    prior_particles: int = declare.parameter(256, "For the paper's filter instead.", declare.at_least(1), quick=64)
-    max_trials: int = declare.parameter(10**4, "Past these for a draw, rejection gives up.", declare.at_least(1))
-    blocks: int = declare.parameter(
-        10, "A plain sampler is tried on one random round in each of this many blocks.", declare.at_least(1), quick=4
+    particles: int = declare.integer(16, "For each sampler that has particles.", least=2)
+    prior_particles: int = declare.integer(256, "For the paper's filter instead.", least=1, quick=64)
+    max_trials: int = declare.integer(10**4, "Past these for a draw, rejection gives up.", least=1)
+    blocks: int = declare.integer(
+        10, "A plain sampler is tried on one random round in each of this many blocks.", least=1, quick=4
     )
-    runs: int = declare.parameter(8, "Its populations in each of those rounds.", declare.at_least(1))
-    draws: int = declare.parameter(128, "Or its draws, if it has no populations.", declare.at_least(1))
+    runs: int = declare.integer(8, "Its populations in each of those rounds.", least=1)
+    draws: int = declare.integer(128, "Or its draws, if it has no populations.", least=1)
     pilots: int = _tuning.pilots_parameter(16)
-    epsilon: float = declare.parameter(
-        0.005, "The grid of discretized: a fine one that costs little more than a coarse one.", declare.between(0, 1)
+    epsilon: float = declare.positive(
+        0.005, "The grid of discretized: a fine one that costs little more than a coarse one.", most=1
     )
 
 
@@ -91,7 +90,7 @@ def _regret(name: str, samplers: dict[int, Any], games: dict[int, Reference], ch
     try:
         totals = [game.excess(samplers[seed], runs, stream(seed, name)).sum() for seed, game in games.items()]
     except Exception as error:
-        return {"status": "gave up", "note": reason(error)}
+        return failure(error)
     excess = np.array(totals) / runs
     return {
         "status": "ok",
@@ -178,12 +177,9 @@ def _panel(axes: Axes, table: pd.DataFrame, size: str) -> None:
     for place, (name, look) in enumerate(looks.items()):
         own = rows[rows["sampler"] == name]
         beside = own[size] * span ** (0.16 * ((place + 0.5) / len(looks) - 0.5))
-        excess, error = (
-            100 * own[column] / own["ideal_regret"] for column in ("excess_regret", "excess_regret_stderr")
-        )
-        is_apart = (
-            excess.abs() > np.maximum(3 * error, _NEAR)
-        ).sum() > 1  # lines through points near 0 would only hide each other
+        excess = 100 * own["excess_regret"] / own["ideal_regret"]
+        error = 100 * own["excess_regret_stderr"] / own["ideal_regret"]
+        is_apart = (excess.abs() > np.maximum(3 * error, _NEAR)).sum() > 1  # lines near 0 would only hide each other
         look = look | {"elinewidth": 0.8, "linewidth": 1} | ({} if is_apart else {"linestyle": ""})
         axes.errorbar(beside, excess, 2 * error, label=_legend_name(table, name), **look)
     ideal = rows.drop_duplicates(size)

@@ -12,12 +12,10 @@ from matplotlib.figure import Figure
 import continuum
 from experiments import Problem
 from experiments.plots import style
-from experiments.support.parallel import reason
 from paper_figures import _distances, _methods, _released_samplers, _scored, _tuning
 from paper_figures import _parameters as declare
-from paper_figures._common import panels, styled, ticks_at
-from paper_figures._excess import stream
-from paper_figures._methods import PLAIN, TUNED, Method
+from paper_figures._drawing import facets, styled, ticks_at
+from paper_figures._methods import PLAIN, TUNED, Method, failure, stream
 
 _SQMC = "SQMC"
 _SQMC_COST = 4  # it goes run by run, so it gets this many times fewer runs
@@ -31,20 +29,20 @@ class Parameters(_methods.WithMethods):
     )
     methods: tuple[str, ...] = _methods.methods_parameter((PLAIN, TUNED, "tempered(ladder=pilot)", "smc-guided"))
     rounds: int = declare.rounds_parameter(100)
-    counts: tuple[int, ...] = declare.parameter(
-        (2, 4, 16), "The numbers of particles that are compared.", declare.at_least(2), quick=(2, 16)
+    counts: tuple[int, ...] = declare.integer(
+        (2, 4, 16), "The numbers of particles that are compared.", least=2, quick=(2, 16)
     )
-    prior_counts: tuple[int, ...] = declare.parameter(
-        (16, 128, 1024), "Those of the paper's filter.", declare.at_least(1), quick=(16, 512)
+    prior_counts: tuple[int, ...] = declare.integer(
+        (16, 128, 1024), "Those of the paper's filter.", least=1, quick=(16, 512)
     )
-    horizons: tuple[int, ...] = declare.parameter(
-        (10, 100, 1000, 10**4, 10**6), "The games' lengths.", declare.at_least(1), quick=(10, 10**4)
+    horizons: tuple[int, ...] = declare.integer(
+        (10, 100, 1000, 10**4, 10**6), "The games' lengths.", least=1, quick=(10, 10**4)
     )
-    particles: int = declare.parameter(4, "The particles at each length.", declare.at_least(2))
-    prior_particles: int = declare.parameter(128, "Those of the paper's filter.", declare.at_least(1))
-    draws: int = declare.parameter(500, "The draws that judge a point.", declare.at_least(10), quick=150)
-    scheme_particles: int = declare.parameter(64, "The particles with each scheme.", declare.at_least(2))
-    scheme_runs: int = declare.parameter(400, "The runs for each resampling scheme.", declare.at_least(8), quick=24)
+    particles: int = declare.integer(4, "The particles at each length.", least=2)
+    prior_particles: int = declare.integer(128, "Those of the paper's filter.", least=1)
+    draws: int = declare.integer(500, "The draws that judge a point.", least=10, quick=150)
+    scheme_particles: int = declare.integer(64, "The particles with each scheme.", least=2)
+    scheme_runs: int = declare.integer(400, "The runs for each resampling scheme.", least=8, quick=24)
     pilots: int = _tuning.pilots_parameter()
 
 
@@ -64,7 +62,7 @@ def _scheme_rows(method: Method, game: Problem, chosen: Parameters) -> list[dict
             sampler = method.build(game.n_rounds, **options, **own)
             squares = _tuning.normalizer_errors(sampler, law, runs, stream(chosen.seed, method.name, scheme)) ** 2
         except Exception as error:
-            rows.append(row | {"status": "no result", "note": reason(error)})
+            rows.append(row | failure(error, "no result"))
             continue
         rms = np.sqrt(squares.mean())
         rows.append(row | {"rms": rms, "rms_stderr": squares.std(ddof=1) / np.sqrt(runs) / (2 * rms) if rms else 0.0})
@@ -75,9 +73,7 @@ def _panels_of(problem: str, chosen: Parameters) -> list[pd.DataFrame]:
     methods = chosen.shown()
 
     def scored(rounds: int, counts: tuple[int, ...], prior_counts: tuple[int, ...]) -> pd.DataFrame:
-        listed = []
-        for method in methods:
-            listed += _scored.entries(method, prior_counts if method.name in (PLAIN, TUNED) else counts)
+        listed = _scored.entries(methods, counts, prior_counts)
         game = declare.game_of(problem, rounds, chosen.seed)
         return _scored.scored(listed, game, chosen.draws, chosen.pilots, chosen.seed)
 
@@ -88,10 +84,8 @@ def _panels_of(problem: str, chosen: Parameters) -> list[pd.DataFrame]:
     game = declare.game_of(problem, chosen.rounds, chosen.seed)
     filters = [method for method in methods if method.takes("resampling")]
     schemes = pd.DataFrame([row for method in filters for row in _scheme_rows(method, game, chosen)])
-    return [
-        *tables,
-        schemes.assign(panel="scheme", problem=problem, t=chosen.rounds, particles=chosen.scheme_particles),
-    ]
+    tables.append(schemes.assign(panel="scheme", problem=problem, t=chosen.rounds, particles=chosen.scheme_particles))
+    return tables
 
 
 def compute(quick: bool = False, **parameters: Any) -> pd.DataFrame:
@@ -130,14 +124,13 @@ def _schemes(axes: Axes, rows: pd.DataFrame, looks: dict[str, dict[str, Any]]) -
     axes.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
 
 
-def _row_of_problems(rows: pd.DataFrame) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
-    """A titled panel for each problem, with its rows."""
-    problems = rows.groupby("problem", sort=False)
-    figure, grid = panels(1, len(problems), 2.9, max(style.PAGE, 2.2 * len(problems)), sharey=True, squeeze=False)
-    for axes, (problem, own) in zip(grid[0], problems):
+def _row_of_problems(rows: pd.DataFrame) -> tuple[Figure, list[tuple[Axes, str, pd.DataFrame]]]:
+    """A titled panel for each problem."""
+    figure, row = facets(rows, "problem", 2.9, least_width=2.2)
+    for axes, problem, own in row:
         remarks = [textwrap.fill(remark, _TITLE_WIDTH) for remark in _scored.remarks(own)]
         axes.set_title("\n".join([style.literal(problem, 30), *remarks]))
-    return figure, [(axes, own) for axes, (_, own) in zip(grid[0], problems)]
+    return figure, row
 
 
 @styled
@@ -147,7 +140,7 @@ def draw(table: pd.DataFrame) -> Figure:
         return _released_samplers.draw_smc(table)
     rows, looks = table[table["panel"] == "t"], _methods.looks(table["method"])
     figure, row = _row_of_problems(rows)
-    for axes, own in row:
+    for axes, _, own in row:
         _intervals(axes, own, "t", looks)
         axes.set_xlabel("rounds n")
     figure.axes[0].set_ylabel("total variation")
@@ -163,7 +156,7 @@ def _draw_particles(table: pd.DataFrame) -> Figure | None:
         return None
     rows, looks = table[table["panel"] == "particles"], _methods.looks(table["method"])
     figure, row = _row_of_problems(rows)
-    for axes, own in row:
+    for axes, _, own in row:
         _intervals(axes, own, "particles", looks)
         ticks_at(axes.xaxis, own["particles"].dropna())
         axes.set_xlabel(f"particles K, with n={own['t'].iloc[0]:,}")
@@ -178,7 +171,7 @@ def _draw_schemes(table: pd.DataFrame) -> Figure | None:
     if _released_samplers.is_released(table) or rows.empty:
         return None
     figure, row = _row_of_problems(rows)
-    for axes, own in row:
+    for axes, _, own in row:
         _schemes(axes, own, _methods.looks(table["method"]))
     figure.axes[0].set_ylabel("error of $\\ln \\hat W$,\nover multinomial's")
     style.legend_below(figure, 3)

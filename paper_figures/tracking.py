@@ -13,7 +13,7 @@ from experiments import opponent, play
 from experiments.game import thinned
 from experiments.plots import style
 from paper_figures import _parameters as declare
-from paper_figures._common import bound, over_seeds, styled
+from paper_figures._drawing import bound, over_seeds, styled
 
 _POINTS = 161
 
@@ -25,8 +25,8 @@ class Parameters(declare.Declared):
     max_shifts: int = declare.shifts_parameter(2)
     rounds: int = declare.rounds_parameter(1600, quick=300)
     seeds: int = declare.seeds_parameter(6, quick=2)
-    switches: int = declare.parameter(3, "How often the opponent changes the best vector.", declare.at_least(0))
-    gap: float = declare.parameter(0.9, "How much less a good action loses, on average.", declare.between(0, 1))
+    switches: int = declare.integer(3, "How often the opponent changes the best vector.", least=0)
+    gap: float = declare.positive(0.9, "How much less a good action loses, on average.", most=1)
 
 
 def _one_seed(chosen: Parameters, seed: int) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import continuum
 import paper_figures
 from experiments import play, problem
 from paper_figures import function_losses
-from paper_figures._common import power_law
+from paper_figures._drawing import power_law
 
 STORED = Path(__file__).parents[1] / "stored"
 #: These cut the quick sizes further.

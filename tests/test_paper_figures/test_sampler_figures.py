@@ -165,7 +165,7 @@ def test_the_grids_distance_is_that_of_its_rounded_law():
     steps = continuum.Draws(np.repeat(places, 9)[:, None], np.tile(list(np.ndindex(3, 3)), (2000, 1)))
     ideal, rounded = (np.exp(each.log_prob(steps)) for each in (law, continuum.StateGrid(0.1).rounded(law)))
     truth = np.abs(ideal - rounded).mean() / 2
-    (limit,) = _scored.scored(_scored.entries(method_of("state-grid"), [], [0.1]), game, 20, 2, 0)["tv_known"]
+    (limit,) = _scored.scored(_scored.entries([method_of("state-grid")], [], [], [0.1]), game, 20, 2, 0)["tv_known"]
     assert 0.02 < truth < limit < truth + 0.015
 
 
@@ -254,7 +254,7 @@ def test_a_long_remark_stays_inside_the_figure():
 
 def test_a_living_sampler_is_not_made_to_replay_a_very_long_game():
     game = experiments.problem("near-tie", rounds=_scored.LONGEST_REPLAY + 1)
-    table = _scored.scored(_scored.entries(method_of(Living()), [4]), game, 20, 2, 0)
+    table = _scored.scored(_scored.entries([method_of(Living())], [4], [4]), game, 20, 2, 0)
     assert _scored.remarks(table) == ["Living: not run"]
 
 

@@ -1,8 +1,7 @@
-"""What several figures share: panels, bands, fitted exponents, timing, and laws and step functions as rows."""
+"""What figures share in drawing: the style, panels, bands, ticks and fitted exponents."""
 
 import functools
 import math
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,13 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 from scipy.stats import linregress
 
-import continuum
 from experiments.plots import style
-from experiments.results import law_table
-from finite.core.jit import Floats
 
 Picture = TypeVar("Picture", Figure, Figure | None)
-_LAW_POINTS = (np.arange(200) + 0.5) / 200
 
 
 class Slope(NamedTuple):
@@ -42,6 +37,16 @@ def styled(draw: Callable[[pd.DataFrame], Picture]) -> Callable[[pd.DataFrame], 
 def panels(rows: int, columns: int, height: float, width: float = style.PAGE, **options: Any) -> tuple[Figure, Any]:
     figure = Figure((width, height))
     return figure, figure.subplots(rows, columns, **options)
+
+
+def facets(
+    table: pd.DataFrame, by: str, height: float, least_width: float = 0, **options: Any
+) -> tuple[Figure, list[tuple[Axes, str, pd.DataFrame]]]:
+    """A row of panels on one y axis, each with a value of the column ``by`` and its rows. Sizes are in inches."""
+    groups = table.groupby(by, sort=False)
+    width = max(style.PAGE, least_width * len(groups))
+    figure, grid = panels(1, len(groups), height, width, sharey=True, squeeze=False, **options)
+    return figure, [(axes, str(value), rows) for axes, (value, rows) in zip(grid[0], groups)]
 
 
 def wrapped_panels(
@@ -93,37 +98,3 @@ def power_law(x: Any, y: Any) -> Slope:
     """The least-squares slope on log-log axes."""
     fit = linregress(np.log(np.asarray(x, dtype=float)), np.log(np.asarray(y, dtype=float)))
     return Slope(float(fit.slope), float(fit.stderr))
-
-
-def cpu_seconds(work: Callable[[], object], at_least: float) -> float:
-    """The mean processor time of a call, repeated for ``at_least`` seconds. Waiting for other programs is left out."""
-    calls, spent = 0, 0.0
-    began = time.process_time()
-    while spent <= at_least:
-        work()
-        calls += 1
-        spent = time.process_time() - began
-    return spent / calls
-
-
-def law_rows(marginals: Callable[[Floats], Floats]) -> pd.DataFrame:
-    """The chance of each action, at evenly spaced tasks."""
-    return law_table("position", _LAW_POINTS, marginals(_LAW_POINTS)).assign(series="law")
-
-
-def step_rows(step: continuum.StepFunction, series: str) -> pd.DataFrame:
-    """Where each segment starts, with its action."""
-    return pd.DataFrame({"series": series, "position": [0, *step.shifts], "action": step.actions})
-
-
-def chances(rows: pd.DataFrame) -> Floats:
-    """The ``(points, N)`` marginals that :func:`law_rows` stored."""
-    law = rows[rows["series"] == "law"]
-    return law.pivot(index="position", columns="action", values="chance").to_numpy()
-
-
-def draw_best(axes: Axes, rows: pd.DataFrame) -> None:
-    """The step function of the series "best", over a heat map."""
-    best = rows[rows["series"] == "best"]
-    edges = [*best["position"], 1]
-    axes.stairs(best["action"], edges, baseline=None, color=style.ORANGE, linewidth=1.8, label="best in hindsight")
