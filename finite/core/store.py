@@ -13,6 +13,7 @@ from finite.core.files import PathLike, atomic
 
 FORMAT = "continuum-tasks forecaster"
 VERSION = 3
+_SIGNS_OF_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, RuntimeError, TypeError, ValueError)
 
 
 class SavedFileError(ValueError):
@@ -85,16 +86,7 @@ def read(path: PathLike, package: str) -> dict[str, Any]:
                 if header["version"] <= VERSION:
                     metadata = header.pop("metadata", {})  # the user's own, in which no key has a special meaning
                     header = {**_with_arrays(header, member), "metadata": metadata}
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            OSError,
-            KeyError,
-            RuntimeError,
-            TypeError,
-            ValueError,
-        ) as error:
+        except _SIGNS_OF_DAMAGE as error:
             raise SavedFileError(f"{path} is truncated, damaged or not a saved forecaster ({error})") from None
     if header["version"] > VERSION:
         raise SavedFileError(

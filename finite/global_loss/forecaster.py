@@ -252,7 +252,8 @@ class GlobalHedge(Forecaster):
         played = self._history.as_array()
         history = self.space.checked_history(played if losses is None else losses, self._labels)
         if not np.array_equal(history, played):
-            other = GlobalHedge(self.space, **self._settings() | {"combine": self.combine}, rng=0)
+            settings = {**self._settings(), "combine": self.combine}
+            other = GlobalHedge(self.space, **settings, rng=0)
             for table in history:
                 other.update(table)
             return other.comparator()
