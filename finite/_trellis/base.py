@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finite._trellis import recycling
-from finite.core.checks import fits
+from finite.core import checks
 from finite.core.jit import Floats, Ints, Seeds, kernel
 from finite.core.threads import spread
 
@@ -88,7 +88,7 @@ class Trellis(ABC):
     def log_count(self) -> float:
         """The logarithm of the number of legal vectors."""
         size = self.n_tasks * self.width
-        fits(8 * size, f"a table of {size:,} losses", "use fewer tasks or actions")
+        checks.fits(8 * size, f"a table of {size:,} losses", "use fewer tasks or actions")
         return self.fill(np.zeros((self.n_tasks, self.width)), 0.0).log_normalizer
 
 
@@ -145,7 +145,8 @@ class Compiled(Trellis):
     def _check_size(self, planes: int) -> None:
         size = math.prod(self.shape)
         needed = 8 * (planes * size + math.prod(self.notes_shape))
-        fits(needed, f"a table of {size:,} states", "use fewer tasks or actions, or a tighter constraint")
+        if needed > checks.MAX_BYTES:  # every round comes here, and need not build the message
+            checks.fits(needed, f"a table of {size:,} states", "use fewer tasks or actions, or a tighter constraint")
 
     def _empty_table(self) -> tuple[Floats, Floats, Floats]:
         self._check_size(planes=2)

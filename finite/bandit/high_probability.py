@@ -10,7 +10,6 @@ law, and the forecaster lists every legal vector. The constants are ours, as pro
 """
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from finite import bounds
 from finite.bandit import _spanner
 from finite.bandit._base import ROUNDING, BanditForecaster, checked_rates
 from finite.core import checks
-from finite.core.interrupts import checkpoint
+from finite.core.interrupts import blocks
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike
 from finite.space import ActionSpace
@@ -128,23 +127,18 @@ class HighProbabilityBandit(BanditForecaster):
     def _draw(self) -> Ints:
         return self._vectors[self._rng.choice(len(self._vectors), p=self.probabilities())]
 
-    def _blocks(self) -> Iterator[slice]:
-        length = max(_WORK_PER_BLOCK // (self.rank + 1) ** 2, 1)
-        for first in range(0, len(self._vectors), length):
-            checkpoint()
-            yield slice(first, first + length)
-
     def _learn(self, x: Ints, centred_loss: float) -> dict[str, Any]:
         chances = self.probabilities()
+        length = max(_WORK_PER_BLOCK // (self.rank + 1) ** 2, 1)
         moments = np.zeros((self.rank, self.rank))
-        for block in self._blocks():
+        for block in blocks(len(chances), length):
             coordinates = self._coordinates[block]
             moments += (coordinates.T * chances[block]) @ coordinates
         inverse = np.linalg.inv(moments)
         played = self._coordinates[self._row_of[x.tobytes()]]
         estimates = centred_loss * (self._coordinates @ (inverse @ played))
         leverages = np.empty(len(self._vectors))  # each is at least 4 times its estimate's variance
-        for block in self._blocks():
+        for block in blocks(len(chances), length):
             coordinates = self._coordinates[block]
             leverages[block] = np.einsum("vd,vd->v", coordinates @ inverse, coordinates)
         return {"_cumulative": self._cumulative + estimates - self.eta / 4 * leverages}

@@ -1,4 +1,4 @@
-"""Argument checks for the public edge. Each names the argument, the value and the remedy."""
+"""Argument checks for the public edge. Each names the argument, the value and the remedy, given as ``mend``."""
 
 import math
 import numbers
