@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from continuum.measurement._p_values import BEYOND_DOUBT, Outcome
+from continuum.measurement._statistics import log_mean_exp
 from continuum.measurement.report import LEVEL, Finding
 from finite.core.jit import Floats
 
@@ -54,8 +54,7 @@ def _wrong_rate(energy: Floats, exact: Floats) -> Explanation:
     change = (exact.mean() - energy.mean()) / max(exact.std() * energy.std(), 1e-12)
     if not 0.005 < abs(change) < _MOST_CHANGE:
         return Explanation(-math.inf, "loss", "", 0.0)
-    log_normalizer = special.logsumexp(-change * exact) - math.log(exact.size)
-    log_ratio = -change * energy.sum() - len(energy) * log_normalizer
+    log_ratio = -change * energy.sum() - len(energy) * log_mean_exp(-change * exact)
     direction = "high" if change > 0 else "low"
     words = f"as if eta were about {abs(change):.0%} too {direction}"
     return Explanation(log_ratio, "loss", words, abs(change) * exact.std())

@@ -44,7 +44,7 @@ class Tails(NamedTuple):
 
 
 class Wording(NamedTuple):
-    """What to say of a column of uniforms that is not uniform."""
+    """What to say of a statistic whose distribution is wrong in each of these ways."""
 
     too_low: str
     too_high: str
@@ -52,17 +52,20 @@ class Wording(NamedTuple):
     too_wide: str
     misshapen: str
 
+    @classmethod
+    def of(cls, name: str) -> "Wording":
+        """For a quantity with this name."""
+        faults = "is too low", "is too high", "varies too little", "varies too much", "has the wrong distribution"
+        return cls(*(f"{name} {fault}" for fault in faults))
 
-def strongest(*shared: tuple[float, Outcome]) -> Outcome:
-    """The strongest of several outcomes, each given with its share. The shares are scaled to add up to 1."""
-    total = sum(share for share, _ in shared)
-    adjusted = [Outcome(found.p_value * total / share, found.words) for share, found in shared]
+
+def bonferroni(outcomes: Sequence[Outcome], shares: Sequence[float] | None = None) -> Outcome:
+    """The most significant outcome, adjusted for all of them. Their shares are scaled to add up to 1, or are equal."""
+    shares = shares or [1.0] * len(outcomes)
+    total = sum(shares)
+    adjusted = [Outcome(found.p_value * total / share, found.words) for found, share in zip(outcomes, shares)]
     least = min(adjusted, key=lambda found: found.p_value)
     return Outcome(min(1.0, float(least.p_value)), least.words)
-
-
-def strongest_of_equals(outcomes: Sequence[Outcome]) -> Outcome:
-    return strongest(*((1.0, found) for found in outcomes))
 
 
 def normal_p(z: ArrayLike) -> Any:
@@ -90,7 +93,7 @@ def folded(uniforms: Floats) -> Floats:
     return np.maximum(np.abs(2 * uniforms - 1), 2.0**-53)
 
 
-def signed(z: float, if_negative: str, if_positive: str) -> Outcome:
+def z_test(z: float, if_negative: str, if_positive: str) -> Outcome:
     return Outcome(float(normal_p(z)), if_positive if z > 0 else if_negative)
 
 
@@ -98,7 +101,8 @@ def uniformity(uniforms: Floats, wording: Wording) -> Outcome:
     """Test independent uniforms by their mean, their spread, both tails and their distribution function."""
     size = len(uniforms)
     squares = float(np.sum(special.ndtri(uniforms) ** 2))
-    spread = Tails(special.chdtr(size, squares), special.chdtrc(size, squares))
+    tails_of_squares = Tails(special.chdtr(size, squares), special.chdtrc(size, squares))
+    spread = tails_of_squares.two_sided(wording.too_narrow, wording.too_wide)
 
     ordered = np.sort(uniforms)
     near_zero = at_least(np.searchsorted(ordered, _TAILS), size, _TAILS).min()
@@ -107,13 +111,11 @@ def uniformity(uniforms: Floats, wording: Wording) -> Outcome:
     tails = Outcome(2 * len(_TAILS) * min(near_zero, near_one), f"{direction} in some of the draws")
 
     gap = np.abs(ordered - (np.arange(size) + 0.5) / size).max() + 0.5 / size
-    mean = signed(mean_score(uniforms), wording.too_low, wording.too_high)
+    mean = z_test(mean_score(uniforms), wording.too_low, wording.too_high)
     shape_words = mean.words if mean.p_value < _CLEAR else wording.misshapen
     shape = Outcome(2 * math.exp(-2 * size * gap**2), shape_words)  # Massart's bound
 
-    return strongest(
-        (0.4, mean), (0.2, spread.two_sided(wording.too_narrow, wording.too_wide)), (0.2, tails), (0.2, shape)
-    )
+    return bonferroni([mean, spread, tails, shape], shares=[0.4, 0.2, 0.2, 0.2])
 
 
 def _tails_of_sum(laws: Floats, total: int) -> Tails:

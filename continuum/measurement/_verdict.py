@@ -8,16 +8,16 @@ import numpy as np
 
 from continuum.law import Gibbs
 from continuum.law.transform import as_steps
-from continuum.measurement import _step_tests, _uniform_tests
+from continuum.measurement import _rank_tests, _rosenblatt_tests
+from continuum.measurement._besag_clifford import reversibly_moved
+from continuum.measurement._bonferroni import BATCH_SHARE, batch_and_singles
+from continuum.measurement._confidence_limits import lower_limit
 from continuum.measurement._diagnosis import likeliest_cause, problems_in_words
-from continuum.measurement._joining import BATCH_SHARE, batch_and_singles
-from continuum.measurement._limits import lower_limit
-from continuum.measurement._lower_bound import count_event
 from continuum.measurement._p_values import Outcome
-from continuum.measurement._repeats import repeated_shifts
-from continuum.measurement._reversible import reversibly_moved
-from continuum.measurement._sample import Sample, marginal_points, stacked
-from continuum.measurement._step_tests import ReferenceDraws
+from continuum.measurement._rank_tests import ReferenceStatistics
+from continuum.measurement._statistics import Sample, marginal_points, stacked
+from continuum.measurement._ties_and_grids import repeated_shifts
+from continuum.measurement._tv_lower_bound import count_event
 from continuum.measurement.reference import Reference, exact_reference
 from continuum.measurement.report import Finding, SamplerReport
 from continuum.model.draws import Draws
@@ -27,20 +27,21 @@ from finite.core.jit import Floats
 RISK = 0.05
 #: The name of the one test that is run if a draw is illegal.
 LEGALITY = "illegal draws"
-#: How the chance of a false alarm is shared out. Where several tests fail beyond doubt, they are listed in this order.
+#: Each test's share of the chance of a false alarm, scaled over those that are run. Where several fail beyond doubt,
+#: they are listed in this order.
 _SHARES = {
     LEGALITY: 1.0,
-    "repeats and grids": 0.02,
-    "loss": 0.35,
-    "runs and costs": 0.3,
-    "places of shifts": 0.12,
-    "choices of actions": 0.08,
-    "number of shifts": 0.05,
-    "links between choices": 0.14,
-    "actions at one task": 0.05,
-    "actions at two tasks": 0.08,
-    "stray draws": 0.08,
-    "order of the draws": 0.03,
+    "repeats and grids": 0.02,  # shared or round shifts, of which the law has none
+    "loss": 0.35,  # against the reference draws'
+    "runs and costs": 0.3,  # likewise; with no table, in place of the uniforms and of stray draws
+    "places of shifts": 0.12,  # each shift's column of uniforms: mean, spread, tails and shape
+    "choices of actions": 0.08,  # each action's column, likewise
+    "number of shifts": 0.05,  # against the reference draws'
+    "links between choices": 0.14,  # each pair of columns, against independence
+    "actions at one task": 0.05,  # counts, against the exact marginals or the reference draws'
+    "actions at two tasks": 0.08,  # counts of pairs, against the reference draws'
+    "stray draws": 0.08,  # the law, against a mixture of it and its prior
+    "order of the draws": 0.03,  # each draw, against its neighbours
 }
 _RISKS = np.geomspace(1e-15, 1, 301)
 _BY_DESIGN = "its law is another than the ideal one, by design"
@@ -53,37 +54,35 @@ def _own_ranks(values: Floats, rng: np.random.Generator) -> Floats:
     return uniforms
 
 
-def _run_tests(sample: Sample, others: Sample | None, points: Floats) -> tuple[dict[str, Outcome], ReferenceDraws]:
+def _run_tests(sample: Sample, others: Sample | None, points: Floats) -> tuple[dict[str, Outcome], ReferenceStatistics]:
     """The reference draws are taken from ``others``, or with None made from the law's table."""
-    compared, each = sample, _step_tests.count_of_references(sample)
+    compared, each = sample, _rank_tests.count_of_references(sample)
     if others is not None:
-        compared = sample.part(slice(len(others)))
-        others = others.part(slice(len(compared) * min(each, len(others) // len(compared))))
-    reference = ReferenceDraws.of(
-        sample.exact_batches(len(sample) * each) if others is None else [others], len(compared)
-    )
+        compared = sample[: len(others)]
+        others = others[: len(compared) * min(each, len(others) // len(compared))]
+    batches = sample.exact_batches(len(sample) * each) if others is None else [others]
+    reference = ReferenceStatistics.of(batches, len(compared))
 
     steps, has_shifts = sample.steps, sample.steps.shifts.shape[1] > 0
-    loss_ranks = _step_tests.ranks(compared.energy, reference.energy, sample.rng)
-    found = {"loss": _step_tests.loss_of_draws(compared, reference, loss_ranks)}
+    found = {"loss": _rank_tests.loss_of_draws(compared, reference)}
     if has_shifts:
-        found["number of shifts"] = _step_tests.number_of_shifts(compared, reference)
-        found["actions at two tasks"] = _step_tests.actions_at_pairs_of_tasks(compared, reference)
+        found["number of shifts"] = _rank_tests.number_of_shifts(compared, reference)
+        found["actions at two tasks"] = _rank_tests.actions_at_pairs_of_tasks(compared, reference)
         if sample.is_continuous:
             found["repeats and grids"] = repeated_shifts(steps, sample.law)
     if others is not None and not sample.has_table:
-        found["runs and costs"] = _step_tests.runs_and_costs(compared, others)
-        found["actions at one task"] = _step_tests.actions_among_references(compared, others, points)
+        found["runs and costs"] = _rank_tests.runs_and_costs(compared, others)
+        found["actions at one task"] = _rank_tests.actions_among_references(compared, others, points)
         uniforms = _own_ranks(sample.run_statistics["the length of the first run"], sample.rng)[:, None]
     else:
-        found["stray draws"] = _step_tests.stray_draws(compared, reference)
-        found["choices of actions"] = _uniform_tests.choices_of_actions(sample)
-        found["actions at one task"] = _step_tests.actions_at_tasks(steps, points, sample.law.marginals(points))
+        found["stray draws"] = _rank_tests.stray_draws(compared, reference)
+        found["choices of actions"] = _rosenblatt_tests.choices_of_actions(sample)
+        found["actions at one task"] = _rank_tests.actions_at_tasks(steps, points, sample.law.marginals(points))
         if has_shifts:
-            found["places of shifts"] = _uniform_tests.places_of_shifts(sample)
-            found["links between choices"] = _uniform_tests.links_between_choices(sample)
+            found["places of shifts"] = _rosenblatt_tests.places_of_shifts(sample)
+            found["links between choices"] = _rosenblatt_tests.links_between_choices(sample)
         uniforms = sample.uniforms
-    found["order of the draws"] = _uniform_tests.order_of_draws(uniforms, _own_ranks(sample.energy, sample.rng))
+    found["order of the draws"] = _rosenblatt_tests.order_of_draws(uniforms, _own_ranks(sample.energy, sample.rng))
     return found, reference
 
 
@@ -159,7 +158,7 @@ def _against_marginals(draws: Draws, law: Any, ideal: Gibbs) -> SamplerReport:
     chances = np.asarray(law.marginals(points), dtype=np.float64)
     if chances.shape != (len(points), ideal.n_actions):
         raise ValueError(f"own_law's marginals must have shape {(len(points), ideal.n_actions)}, got {chances.shape}")
-    report = _report(len(draws), {"actions at one task": _step_tests.actions_at_tasks(draws, points, chances)}, None)
+    report = _report(len(draws), {"actions at one task": _rank_tests.actions_at_tasks(draws, points, chances)}, None)
     return replace(report, notes=("only marginals were checked, since this law is neither a Gibbs nor a GridLaw",))
 
 

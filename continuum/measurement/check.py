@@ -13,8 +13,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
-from continuum.measurement import _sources
-from continuum.measurement._joining import joined
+from continuum.measurement import _sampling
+from continuum.measurement._bonferroni import Report, joined
 from continuum.measurement._verdict import RISK, judge_sampler
 from continuum.measurement.clock import alone
 from continuum.measurement.reference import exact_reference
@@ -82,7 +82,8 @@ def check_sampler(
     if isinstance(sampler, Draws):
         if law is None:
             raise ValueError("ready Draws need the law that they should follow: check_sampler(draws, law)")
-        draws, random = _sources.ready(sampler), own_generator(random)  # they may have been made from this very seed
+        draws = _sampling.ready(sampler)
+        random = own_generator(random)  # since the draws may have been made from this very seed
         known = exact_reference(checked_law(law), len(draws), random, reference)
         return judge_sampler(draws, [], law, known, made_by, random)
     size = checks.whole("size", size, 2)
@@ -90,27 +91,30 @@ def check_sampler(
         raise ValueError("losses and rates need the law that they lead to: check_sampler(sampler, law, losses=...)")
     if law is None and reference is not None:
         raise ValueError("reference needs the law that it stands for: check_sampler(sampler, law, reference=...)")
-    plain = _sources.as_plain_sampler(sampler, losses, rates)
-    n_singles = _sources.count_of_singles(plain, size, singles)
+    plain = _sampling.as_plain_sampler(sampler, losses, rates)
+    n_singles = _sampling.count_of_singles(plain, size, singles)
 
     def check_on(law: Gibbs, risk: float) -> SamplerReport:
         known = exact_reference(law, size, random, reference)
-        draws = _sources.batch(plain, law, size, random)
-        own = own_generator(random)
-        return judge_sampler(draws, _sources.single_draws(plain, law, n_singles, random), law, known, plain, own, risk)
+        draws = _sampling.batch(plain, law, size, random)
+        for_tests = own_generator(random)
+        single_ones = _sampling.single_draws(plain, law, n_singles, random)
+        return judge_sampler(draws, single_ones, law, known, plain, for_tests, risk)
 
-    with alone(), _sources.quiet_filters():
-        report = on_built_in_laws(check_on) if law is None else check_on(checked_law(law), RISK)
-    return replace(report, notes=(*report.notes, *_sources.notes_on_replays(plain)))
+    with alone(), _sampling.quiet_filters():
+        report = check_each_law(check_on, law)
+    return replace(report, notes=(*report.notes, *_sampling.notes_on_replays(plain)))
 
 
-def on_built_in_laws(check_on: Callable[[Gibbs, float], SamplerReport]) -> SamplerReport:
-    """One report from ``check_on(law, risk)`` on each law. They share the chance of a false alarm equally."""
+def check_each_law(check_on: Callable[[Gibbs, float], Report], law: Gibbs | None) -> Report:
+    """``check_on(law, risk)``; or with no law, one report on all the built-in ones, which share the risks equally."""
+    if law is not None:
+        return check_on(checked_law(law), RISK)
     laws = built_in_laws()
     reports, refusals = {}, []
-    for name, law in laws.items():
+    for name, built_in in laws.items():
         try:
-            reports[name] = check_on(law, RISK / len(laws))
+            reports[name] = check_on(built_in, RISK / len(laws))
         except SamplingError as error:
             refusals.append(f"the sampler gave up on the {name} law, which was left out: {error}")
     if not reports:

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum.law import Gibbs
-from continuum.measurement import _errors, _sources
-from continuum.measurement._errors import Averager
-from continuum.measurement._sample import marginal_points, stacked
-from continuum.measurement._sources import Collected, Costed
-from continuum.measurement._upper_bound import distance_at_most, reason_to_doubt
+from continuum.measurement import _estimators, _sampling
+from continuum.measurement._estimators import Averager
+from continuum.measurement._sampling import Collected, Costed
+from continuum.measurement._statistics import marginal_points, stacked
+from continuum.measurement._tv_upper_bound import distance_at_most, reason_to_doubt
 from continuum.measurement._verdict import LEGALITY, judge_sampler
 from continuum.measurement.clock import alone
 from continuum.measurement.reference import Reference, exact_reference, with_normalizer
@@ -94,7 +94,7 @@ class Measurement:
     #: The tasks at which a FunctionLoss was evaluated, for a draw within a batch and for one from a new law.
     evaluations: float | None = None
     evaluations_first_draw: float | None = None
-    #: How often a sampler that learns was trained afresh. The standard errors then include the trainings' variance.
+    #: How often a sampler that learns was trained anew. The standard errors then include the trainings' variance.
     trainings: int = 0
 
     def as_dict(self) -> dict[str, float]:
@@ -148,10 +148,10 @@ def _upper_bound(
         return {"withheld": "some draws are illegal, so the weights cannot be right"}
     if known.log_normalizer is None:
         return {"withheld": known.normalizer_note}
-    runs = [_sources.log_estimates(part.draws) for part in collected.batches]
+    runs = [_sampling.log_estimates(part.draws) for part in collected.batches]
     groups = [np.concatenate(runs)]
     if collected.singles:
-        groups.append(np.concatenate([_sources.log_estimates(one) for one in collected.singles]))
+        groups.append(np.concatenate([_sampling.log_estimates(one) for one in collected.singles]))
     lower = [max((report.batch or report).tv_certified, from_marginals), (report.singles or report).tv_certified]
     for lead, group, at_least in zip(("", "in single draws, "), groups, lower):
         if reason := reason_to_doubt(group, known.log_normalizer, 0.0 if report.ok else at_least):
@@ -159,7 +159,7 @@ def _upper_bound(
     if collected.trainings:
         groups[:1] = runs
     return {
-        "tv_upper": _errors.mean_shortfall(runs, mean, known.log_normalizer),
+        "tv_upper": _estimators.mean_shortfall(runs, mean, known.log_normalizer),
         "tv_at_most": max(distance_at_most(groups, known), report.tv_certified),
     }
 
@@ -181,23 +181,23 @@ def _measured(
 ) -> Measurement:
     batches = [part.draws for part in collected.batches]
     draws = stacked(batches)
-    mean: Averager = _errors.mean_of_means if collected.trainings else _errors.pooled_mean
+    mean: Averager = _estimators.mean_of_means if collected.trainings else _estimators.pooled_mean
     report = judge_sampler(draws, collected.singles, law, known, sampler, rng)
-    lower, floor = _errors.marginal_distances(batches, bool(collected.trainings), known, points, rng)
+    lower, floor = _estimators.marginal_distances(batches, bool(collected.trainings), known, points, rng)
     fields: dict[str, Any] = dict.fromkeys(ESTIMATES) | {
         "tv_lower": lower,
         "tv_floor": floor,
-        "loss_error": _errors.loss_error(batches, mean, known, loss),
-        "ess": _errors.least_ess(batches, mean),
-        "seconds_per_draw": _errors.mean_of_known([part.seconds for part in collected.batches]),
-        "seconds_first_draw": _errors.mean_of_known([part.seconds for part in collected.firsts]),
-        "evaluations": _errors.mean_evaluations(collected.batches),
-        "evaluations_first_draw": _errors.mean_evaluations(collected.firsts[:2]),  # the rest depend on the clock
+        "loss_error": _estimators.loss_error(batches, mean, known, loss),
+        "ess": _estimators.least_ess(batches, mean),
+        "seconds_per_draw": _estimators.mean_of_known([part.seconds for part in collected.batches]),
+        "seconds_first_draw": _estimators.mean_of_known([part.seconds for part in collected.firsts]),
+        "evaluations": _estimators.mean_evaluations(collected.batches),
+        "evaluations_first_draw": _estimators.mean_evaluations(collected.firsts[:2]),  # the rest depend on the clock
         "withheld": _why_no_claim(sampler, [*batches, *collected.singles]),
     }
     if all(part.log_normalizers is not None for part in batches):
         known = with_normalizer(known, law, len(draws), rng)
-        fields |= _errors.normalizer_errors([*map(_sources.log_estimates, batches)], mean, known.log_normalizer)
+        fields |= _estimators.normalizer_errors([*map(_sampling.log_estimates, batches)], mean, known.log_normalizer)
     if not fields["withheld"]:
         beyond_noise = lower.value - floor.value - 4 * math.hypot(lower.stderr, floor.stderr) if lower and floor else 0
         fields |= _upper_bound(collected, known, report, mean, beyond_noise)
@@ -206,9 +206,9 @@ def _measured(
         p_value=report.p_value,
         tv_certified=report.tv_certified,
         problems=report.problems,
-        diagnostics=_errors.mean_diagnostics(batches),
+        diagnostics=_estimators.mean_diagnostics(batches),
         own_law_p_value=report.own_law.p_value if report.own_law else None,
-        notes=(*report.notes, *_sources.notes_on_replays(sampler), *_notes_on(fields, collected, known)),
+        notes=(*report.notes, *_sampling.notes_on_replays(sampler), *_notes_on(fields, collected, known)),
         singles=len(collected.singles),
         batch_p_value=(report.batch or report).p_value,
         single_p_value=report.singles.p_value if report.singles else None,
@@ -232,7 +232,7 @@ def measure(
     made_by: Any = None,
     reference: Any = None,
     singles: int | None = None,
-    trainings: int = _sources.TRAININGS,
+    trainings: int = _sampling.TRAININGS,
 ) -> Measurement:
     """Hold a sampler's draws against ``law``: the verdict, bounds on the distance, errors and times.
 
@@ -250,25 +250,25 @@ def measure(
         made_by: For ready Draws, the sampler that made them. It is asked only for its claims, such as ``unbiased``.
         reference: For a law with no table, what to judge against, as in :func:`check_sampler`.
         singles: The number of further draws that are made one at a time, as in :func:`check_sampler`.
-        trainings: How often a sampler with ``learns = True`` is trained afresh. The batch is shared among them.
+        trainings: How often a sampler with ``learns = True`` is trained anew. The batch is shared among them.
 
     Returns:
         A :class:`Measurement`.
     """
     random, trainings = generator(rng), checks.whole("trainings", trainings, 2)
-    size = len(_sources.ready(sampler)) if isinstance(sampler, Draws) else checks.whole("size", size, 2)
+    size = len(_sampling.ready(sampler)) if isinstance(sampler, Draws) else checks.whole("size", size, 2)
     if points is not None and not len(points := np.ravel(unit_points("points", points))):
         raise ValueError("points must hold at least one task")
     if loss is not None:
         any_loss("loss", loss, checked_law(law).n_actions)
-    with alone(), _sources.quiet_filters():
+    with alone(), _sampling.quiet_filters():
         known = exact_reference(checked_law(law), size, random, reference)
         if isinstance(sampler, Draws):
             collected, sampler = Collected([Costed(sampler)], [], []), made_by
         else:
-            sampler = _sources.as_plain_sampler(sampler, losses, rates)
-            n_singles = _sources.count_of_singles(sampler, size, singles)
-            collected = _sources.collect(sampler, law, size, n_singles, trainings, random)
+            sampler = _sampling.as_plain_sampler(sampler, losses, rates)
+            n_singles = _sampling.count_of_singles(sampler, size, singles)
+            collected = _sampling.collect(sampler, law, size, n_singles, trainings, random)
         loss = (known.law if known.has_table else law).loss if loss is None else loss
         points = marginal_points(known.law) if points is None else points
         # A generator of our own, since ready Draws may have been made from this very seed.

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuum.law import Gibbs
+from continuum.measurement._statistics import common_refinement
 from continuum.model.draws import Draws
 from continuum.samplers.base import checked_law
 from continuum.samplers.exact import Exact
@@ -98,17 +99,9 @@ class WrongJoint(_Share):
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
         random, m = generator(rng), checked_law(law).max_shifts
         first, second = Exact().sample(law, size, random), Exact().sample(law, size, random)
-        both = np.hstack([first.shifts, second.shifts])
-        order = np.argsort(both, axis=1)
-        shifts = np.take_along_axis(both, order, axis=1)
-        segment_of_first = np.cumsum(np.pad(order < m, ((0, 0), (1, 0))), axis=1, dtype=np.int64)
-        segment_of_second = np.arange(2 * m + 1) - segment_of_first
-        played = (
-            np.take_along_axis(first.actions, segment_of_first, axis=1),
-            np.take_along_axis(second.actions, segment_of_second, axis=1),
-        )
-        lower = Draws(shifts, np.minimum(*played)).simplified()
-        higher = Draws(shifts, np.maximum(*played)).simplified()
+        starts, *played = common_refinement(first, second)
+        lower = Draws(starts[:, 1:], np.minimum(*played)).simplified()
+        higher = Draws(starts[:, 1:], np.maximum(*played)).simplified()
 
         are_legal = np.isfinite(law.prior.log_weight(lower) + law.prior.log_weight(higher))
         spoilt = are_legal & (random.random(len(first)) < self.amount)

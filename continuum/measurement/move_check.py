@@ -5,19 +5,18 @@ them towards its own law, a little further with each call, and the tests of :fun
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from continuum.law import Gibbs
-from continuum.measurement._reversible import with_idle_shifts
-from continuum.measurement._sample import actions_at
-from continuum.measurement._verdict import RISK, judge
-from continuum.measurement.check import on_built_in_laws
+from continuum.measurement._besag_clifford import with_idle_shifts
+from continuum.measurement._statistics import common_refinement
+from continuum.measurement._verdict import judge
+from continuum.measurement.check import check_each_law
 from continuum.measurement.reference import Reference, exact_reference
 from continuum.measurement.report import SamplerReport
 from continuum.model.draws import Draws
-from continuum.samplers.base import checked_law
 from continuum.samplers.exact import Exact
 from continuum.samplers.moves import apply_move, checked_move_function
 from finite.core import checks
@@ -68,15 +67,14 @@ class MoveReport(SamplerReport):
         return super()._headline() if self.moves or not self.invariant else "failed: the draws never move"
 
     def _remarks(self) -> list[str]:
-        each = [f"on the {name} law, {cast(MoveReport, report).travel}" for name, report in self.laws.items()]
+        each = [f"on the {name} law, {report.travel}" for name, report in self.laws.items()]
         return [*super()._remarks(), *(each or [str(self.travel)])]
 
 
 def _distances(first: Draws, second: Draws) -> Any:
     """``(size,)``: the share of the tasks at which each pair of step functions differs."""
-    starts = np.sort(np.column_stack([np.zeros(len(first)), first.shifts, second.shifts]), axis=1)
-    differ = actions_at(first, starts) != actions_at(second, starts)
-    return np.sum(np.diff(starts, axis=1, append=1.0) * differ, axis=1)
+    starts, of_first, of_second = common_refinement(first, second)
+    return np.sum(np.diff(starts, axis=1, append=1.0) * (of_first != of_second), axis=1)
 
 
 def _exact_starts(law: Gibbs, size: int, rng: np.random.Generator, reference: Any) -> tuple[Draws, Reference]:
@@ -135,16 +133,10 @@ def check_move(
     """
     checked_move_function(move)
     size, calls, random = checks.whole("size", size, 2), checks.whole("calls", calls, 1), generator(rng)
-    if law is not None:
-        report = _check_on(move, checked_law(law), size, calls, random, reference, RISK)
-    elif reference is not None:
+    if law is None and reference is not None:
         raise ValueError("reference needs the law that it stands for: check_move(move, law, reference=...)")
-    else:
-        joined = on_built_in_laws(lambda law, risk: _check_on(move, law, size, calls, random, None, risk))
-        moves = any(cast(MoveReport, each).moves for each in joined.laws.values())
-        report = replace(cast(MoveReport, joined), travel=None, moves=moves)
-    if report.moves:
-        return report
-    return replace(
-        report, problems=(f"the move does nothing: {calls} calls changed no step function", *report.problems)
-    )
+    report = check_each_law(lambda law, risk: _check_on(move, law, size, calls, random, reference, risk), law)
+    if report.laws:
+        report = replace(report, travel=None, moves=any(each.moves for each in report.laws.values()))
+    idle = f"the move does nothing: {calls} calls changed no step function"
+    return report if report.moves else replace(report, problems=(idle, *report.problems))

@@ -13,7 +13,7 @@ import numpy as np
 
 from continuum.law import Gibbs
 from continuum.measurement._proposal_density import HOLE, Fault, Target, inner_segment_faults, last_segment_faults
-from continuum.measurement._proposal_repeats import KEPT_STATE, living_particles, repeat_faults
+from continuum.measurement._proposal_determinism import KEPT_STATE, determinism_faults, living_particles
 from continuum.model.loss import PiecewiseConstant
 from continuum.proposals.extension import Extender, Records, Segment, roots
 from continuum.proposals.guided import Guided
@@ -158,7 +158,7 @@ def _given_density_faults(extender: Extender, segment: int, parents: Records, dr
 
 def _segment_faults(extender: Extender, segment: int, rng: np.random.Generator) -> Iterator[Fault]:
     law, proposal = extender.law, extender.proposal
-    yield from repeat_faults(extender, segment)
+    yield from determinism_faults(extender, segment)
     parents = _parents(extender, segment, rng)
     if not len(parents):
         words = f"before segment {segment}, every particle has ended at 1 or been dropped"

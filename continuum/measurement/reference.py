@@ -14,9 +14,9 @@ from scipy import special
 
 from continuum.law import Gibbs
 from continuum.law.transform import as_steps
-from continuum.measurement import _sources
-from continuum.measurement._limits import upper_limit
-from continuum.measurement._sample import stacked
+from continuum.measurement import _sampling
+from continuum.measurement._confidence_limits import upper_limit
+from continuum.measurement._statistics import log_mean_exp, stacked
 from continuum.measurement.report import Estimate
 from continuum.model.draws import Draws, SamplingError
 from continuum.model.loss import PiecewiseConstant
@@ -31,6 +31,8 @@ from finite.core.streams import RngLike, generator, own_generator
 
 #: The chance that ``log_normalizer_at_most`` is too low.
 NORMALIZER_RISK = 0.01
+#: A standard deviation of log W_hat up to which the mean of W_hat can be read off a sample.
+STEADY = 0.5
 _WORK_PER_DRAW = 10_000  # segments that rejection may propose for each draw under test
 _LEAST_WORK = 1_000_000
 _PILOT_SHARE = 0.02  # of that work
@@ -38,14 +40,9 @@ _BATCH = 500_000  # segments proposed at once
 _DRAWS_PER_DRAW = 10  # exact ones for each draw under test, where they are cheap
 _FEWEST_WANTED = 20_000  # which give W to within 1%
 _PARTICLES = 4096
-_STEADY = 0.5  # a standard deviation of log W_hat up to which a filter's mean is believed
 _TOLERANCE = 1e-9  # of thinning: among a million of its draws, the chance that any is not exact is 0.1%
 _MOST_EVALUATIONS = 50_000  # for each of them
 _PROBED_TASKS = 256
-_BLIND_SPOT = (
-    "the draws were tested by reversible moves, since {}. That finds local faults. It cannot find wrong weights "
-    "between separate modes, or a mode that is missed; for those, pass trusted draws as reference="
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +75,14 @@ def _by_table(law: Gibbs) -> Reference:
     return found
 
 
+def _by_moves(law: Gibbs, why: str) -> Reference:
+    note = (
+        f"the draws were tested by reversible moves, since {why}. That finds local faults. It cannot find wrong "
+        "weights between separate modes, or a mode that is missed; for those, pass trusted draws as reference="
+    )
+    return Reference("moves", law, False, notes=(note,))
+
+
 def _accepted(law: Gibbs, trials: int, rng: np.random.Generator) -> Draws:
     """What rejection from the nearest law with a table keeps of so many trials."""
     batch, kept = 1 + _BATCH // (law.max_shifts + 1), []
@@ -94,22 +99,21 @@ def _by_rejection(law: Gibbs, size: int, rng: np.random.Generator) -> Reference:
     try:
         seen = len(_accepted(law, pilot, rng))
     except checks.SizeLimitError:
-        return Reference("moves", law, False, notes=(_BLIND_SPOT.format("the law is too large for Exact"),))
+        return _by_moves(law, "the law is too large for Exact")
     if seen < max(_PILOT_SHARE * size, 4):
-        why = f"exact draws cost too much: rejection kept {seen:,} of {pilot:,} trials"
-        return Reference("moves", law, False, notes=(_BLIND_SPOT.format(why),))
+        return _by_moves(law, f"exact draws cost too much: rejection kept {seen:,} of {pilot:,} trials")
     trials = min(affordable, math.ceil(max(_DRAWS_PER_DRAW * size, _FEWEST_WANTED) * pilot / seen))
     draws = _accepted(law, trials, rng)
     count, log_relaxed = len(draws), law.relaxed.log_normalizer
     if count < 2:
-        return Reference("moves", law, False, notes=(_BLIND_SPOT.format(f"rejection kept {count} of {trials:,}"),))
+        return _by_moves(law, f"rejection kept {count} of {trials:,}")
     estimate = Estimate(log_relaxed + math.log(count / trials), math.sqrt(1 / count - 1 / trials))
     at_most = log_relaxed + math.log(upper_limit(count, trials, NORMALIZER_RISK))
     source = f"log W comes from rejection, which kept {count:,} of {trials:,} trials"
     return Reference("rejection", law, False, draws, estimate, at_most, normalizer_note=source)
 
 
-def _readable(law: Gibbs, rng: np.random.Generator) -> Gibbs:
+def _with_piecewise_loss(law: Gibbs, rng: np.random.Generator) -> Gibbs:
     """``law``, with a function loss replaced by its values at a few tasks. Any loss makes a valid test statistic."""
     if law.loss.is_piecewise:
         return law
@@ -127,14 +131,14 @@ def _by_thinning(law: Gibbs, size: int, rng: np.random.Generator) -> Reference:
             f"this function loss needs reference=, as the same law with a table or as trusted Draws, since Thinning "
             f"could not make reference draws: {error}"
         ) from error
-    return Reference("thinning", _readable(law, rng), False, stacked([draws]))
+    return Reference("thinning", _with_piecewise_loss(law, rng), False, stacked([draws]))
 
 
 def _by_trusted_draws(law: Gibbs, draws: Draws, rng: np.random.Generator) -> Reference:
-    steps = as_steps(_sources.ready(draws), law.n_actions, law.max_shifts)
+    steps = as_steps(_sampling.ready(draws), law.n_actions, law.max_shifts)
     if (illegal := law.prior.log_weight(steps) == -np.inf).any():
         raise ValueError(f"reference must follow the law, but its draw {illegal.argmax()} breaks {law.constraint!r}")
-    known = _by_table(law) if law.has_table else Reference("reference", _readable(law, rng), False)
+    known = _by_table(law) if law.has_table else Reference("reference", _with_piecewise_loss(law, rng), False)
     return replace(known, route="reference", draws=steps[rng.permutation(len(steps))], notes=())
 
 
@@ -159,9 +163,9 @@ def exact_reference(law: Gibbs, size: int, rng: np.random.Generator, given: Any 
 
 def _from_runs(reference: Reference, runs: Floats, source: str) -> Reference:
     """With log W from the mean of unbiased estimates, given by their logs, if they agree well enough."""
-    if not np.isfinite(runs).all() or runs.std() > _STEADY:
+    if not np.isfinite(runs).all() or runs.std() > STEADY:
         return replace(reference, normalizer_note=f"log W is not known: {source} do not agree on it")
-    log_mean = float(special.logsumexp(runs)) - math.log(len(runs))
+    log_mean = log_mean_exp(runs)
     error = float(np.exp(runs - log_mean).std(ddof=1)) / math.sqrt(len(runs))
     return replace(
         reference,
@@ -182,11 +186,11 @@ def with_normalizer(reference: Reference, law: Gibbs, size: int, rng: np.random.
             return replace(rejection, route=reference.route, draws=reference.draws)
     n_runs = min(max(size // 32, 16), 256)
     try:
-        with _sources.quiet_filters():
+        with _sampling.quiet_filters():
             runs = SMC(Guided(), _PARTICLES).sample(law, n_runs, rng)
     except (SamplingError, checks.SizeLimitError, ImportError) as error:
         return replace(reference, normalizer_note=f"log W is not known, since a filter could not estimate it: {error}")
-    return _from_runs(reference, _sources.log_estimates(runs), f"{n_runs} filters of {_PARTICLES:,} particles")
+    return _from_runs(reference, _sampling.log_estimates(runs), f"{n_runs} filters of {_PARTICLES:,} particles")
 
 
 def reference_for(law: Gibbs, size: int = 2000, rng: RngLike = None, reference: Any = None) -> Reference:

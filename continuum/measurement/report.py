@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from continuum.measurement._sample import choice_name
+from continuum.measurement._statistics import choice_name
 from finite.core import html
 from finite.core.jit import Floats
 
@@ -59,7 +59,7 @@ class SamplerReport:
     #: What was left out or assumed, and why.
     notes: tuple[str, ...] = ()
     #: With the built-in laws, each one's report by its name.
-    laws: Mapping[str, "SamplerReport"] = field(default_factory=dict)
+    laws: Mapping[str, Self] = field(default_factory=dict)
     #: Where the reference draws came from: "table", "rejection", "thinning", "reference" (yours) or "moves".
     route: str = "table"
     #: The reports on the batch alone, and on the draws that were made one at a time alone, if both were judged.

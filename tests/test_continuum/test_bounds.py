@@ -1,4 +1,4 @@
-"""The theorems of docs/bounds.md, step by step and on hard games."""
+"""The theorems of docs/theory/bounds.md, step by step and on hard games."""
 
 import math
 
@@ -17,41 +17,31 @@ from quadrature import LOSS, OTHER, normalizer, random_loss
 seeded = settings(max_examples=60, deadline=None, derandomize=True)
 
 
-def departures(arrivals, services):
-    """When each customer leaves the queue on a circle. One lap settles it, since the services add up to under 1."""
-    last, times = -math.inf, []
-    for arrival, service in zip([*(arrivals - 1), *arrivals], [*services, *services]):
-        last = max(last, arrival) + service
-        times.append(last)
-    return np.array(times[len(arrivals) :])
+def pushed(shifts, s, epsilon):
+    """The map from s to d in the proof of Lemma 1."""
+    return s + np.minimum(1 - epsilon, np.maximum.accumulate(shifts - np.r_[0, s[:-1]]))
 
 
-def services_from(arrivals, points):
-    """Every list of services that leads to these departures on the circle."""
-    m, found = len(arrivals), []
-    laps = np.concatenate([points - 1, points, points + 1])
-    for first in range(1, 2 * m + 1):
-        times, earlier = laps[first : first + m], laps[first - 1 : first + m - 1]
-        if (times > arrivals).all() and (earlier < arrivals).any():
-            found.append(times - np.maximum(earlier, arrivals))
-    return found
+def unpushed(shifts, d, epsilon):
+    """Its inverse, one coordinate at a time."""
+    c, s = 0.0, [0.0]
+    for shift, point in zip(shifts, d):
+        c = min(1 - epsilon, max(c, shift - s[-1]))
+        s.append(point - c)
+    return s[1:]
 
 
 @seeded
 @given(st.integers(0, 10**6), st.integers(1, 30), st.sampled_from([1.0, 0.5, 0.01]), st.sampled_from([0.0, 0.99, 1.0]))
-def test_the_queue_is_one_to_one_and_its_step_function_is_near(seed, m, epsilon, crowded):
+def test_the_lemmas_map_is_one_to_one_and_its_step_function_is_near(seed, m, epsilon, crowded):
     rng = np.random.default_rng(seed)
-    arrivals = np.sort(crowded + (1 - crowded) * rng.random(m))
-    services = epsilon * rng.dirichlet(np.ones(m + 1))[:m]
-    times = departures(arrivals, services)
-    [recovered] = services_from(arrivals, np.sort(times % 1))
-    assert recovered == pytest.approx(services, abs=1e-12)
-    wrapped = np.count_nonzero(times >= 1)
-    near = continuum.StepFunction(np.sort(times % 1), np.maximum(np.arange(m + 1) - wrapped, 0))
-    edges = np.unique([0, 1, *arrivals, *near.shifts])
+    shifts, s = np.sort(crowded + (1 - crowded) * rng.random(m)), np.sort(epsilon * rng.random(m))
+    d = pushed(shifts, s, epsilon)
+    assert unpushed(shifts, d, epsilon) == pytest.approx(s, abs=1e-12)
+    near, best = (continuum.StepFunction(each, np.arange(m + 1)) for each in (d, shifts))
+    edges = np.unique([0, 1, *shifts, *d])
     middles = (edges[1:] + edges[:-1]) / 2
-    differs = near(middles) != continuum.StepFunction(arrivals, np.arange(m + 1))(middles)
-    assert np.diff(edges) @ differs <= services.sum() + 1e-12
+    assert np.diff(edges) @ (near(middles) != best(middles)) <= epsilon + 1e-12
 
 
 @seeded

@@ -12,9 +12,9 @@ from scipy import stats
 import continuum
 from continuum import Discretized, Draws, Exact, Gibbs, PiecewiseConstant, SamplingError, check_sampler
 from continuum.measurement import flaws
-from continuum.measurement._lower_bound import count_event
 from continuum.measurement._p_values import permutation_tails
-from continuum.measurement._sample import Sample
+from continuum.measurement._statistics import Sample
+from continuum.measurement._tv_lower_bound import count_event
 from continuum.measurement.check import built_in_laws
 
 from quadrature import LOSS, random_loss

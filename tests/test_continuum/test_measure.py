@@ -8,7 +8,7 @@ import pytest
 
 from continuum import SMC, Draws, Exact, FunctionLoss, Gibbs, Prior, measure
 from continuum.measurement import clock, flaws
-from continuum.measurement._limits import lower_limit_of_mean, mean_exceeds_one
+from continuum.measurement._confidence_limits import lower_limit_of_mean, mean_exceeds_one
 from finite import SizeLimitError
 
 from quadrature import LOSS

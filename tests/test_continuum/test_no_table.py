@@ -29,7 +29,7 @@ from continuum import (
     measure,
 )  # fmt: skip
 from continuum.measurement import Reference, flaws, reference_for
-from continuum.measurement._reversible import reversibly_moved
+from continuum.measurement._besag_clifford import reversibly_moved
 from continuum.measurement.reference import with_normalizer
 
 from quadrature import LOSS

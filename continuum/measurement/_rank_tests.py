@@ -1,4 +1,4 @@
-"""Tests on whole step functions: their loss, their number of shifts, their runs, and their actions at fixed tasks.
+"""Permutation and rank tests on whole step functions: their loss, shifts, runs, and actions at fixed tasks.
 
 Where the law of a statistic has no formula, each draw is compared with a few reference draws of its own. These are
 exact draws, or the draw itself after reversible moves. Either way a right draw is exchangeable with them: it is as
@@ -11,7 +11,6 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from continuum.measurement._diagnosis import log_mixture_ratio
 from continuum.measurement._p_values import (
@@ -19,12 +18,11 @@ from continuum.measurement._p_values import (
     Outcome,
     Wording,
     binomial_p,
+    bonferroni,
     permutation_tails,
-    strongest,
-    strongest_of_equals,
     uniformity,
 )
-from continuum.measurement._sample import PROBES, Sample
+from continuum.measurement._statistics import PROBES, Sample, log_mean_exp
 from continuum.model.draws import Draws
 from finite.core.jit import Floats, Ints
 
@@ -35,7 +33,7 @@ _TAIL = 0.04  # the share of a statistic's values that count as very low, and as
 _STRAY_SHARES = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.9])
 
 
-class ReferenceDraws(NamedTuple):
+class ReferenceStatistics(NamedTuple):
     """The statistics of K reference draws for each draw under test."""
 
     energy: Floats  # (size, K)
@@ -43,7 +41,7 @@ class ReferenceDraws(NamedTuple):
     probed: Ints  # (size, K, 8)
 
     @classmethod
-    def of(cls, batches: Iterable[Sample], size: int) -> "ReferenceDraws":
+    def of(cls, batches: Iterable[Sample], size: int) -> "ReferenceStatistics":
         """From ``size * K`` draws in all, of which the first K belong to the first draw under test."""
         columns = map(np.concatenate, zip(*((batch.energy, batch.n_shifts, batch.probed) for batch in batches)))
         return cls(*(values.reshape(size, -1, *values.shape[1:]) for values in columns))
@@ -54,7 +52,7 @@ def count_of_references(sample: Sample) -> int:
     return min(max(_SEGMENTS // sample.steps.actions.size, _FEWEST_REFERENCES), _MOST_REFERENCES)
 
 
-def ranks(values: Floats | Ints, reference: Floats | Ints, rng: np.random.Generator) -> Floats:
+def _ranks(values: Floats | Ints, reference: Floats | Ints, rng: np.random.Generator) -> Floats:
     """Each value's place in its row of ``reference``, with ties broken at random, as a number in (0, 1)."""
     below = np.count_nonzero(reference < values[:, None], axis=1)
     tied = np.count_nonzero(reference == values[:, None], axis=1)
@@ -62,44 +60,40 @@ def ranks(values: Floats | Ints, reference: Floats | Ints, rng: np.random.Genera
     return np.clip(places / (reference.shape[1] + 1), 2.0**-53, 1 - 2.0**-53)
 
 
-def pooled_ranks(values: Any) -> Floats:
+def _pooled_ranks(values: Any) -> Floats:
     """Each entry's place among all entries, in (0, 1). Equal ones share a place."""
     ordered = np.sort(values, axis=None)
     return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")) / (2 * ordered.size)
 
 
-def loss_of_draws(sample: Sample, reference: ReferenceDraws, loss_ranks: Floats) -> Outcome:
-    wording = Wording(
-        too_low="the loss is too low",
-        too_high="the loss is too high",
-        too_narrow="the loss varies too little",
-        too_wide="the loss varies too much",
-        misshapen="the loss has the wrong distribution",
-    )
-    mean = permutation_tails(sample.energy, reference.energy).two_sided(wording.too_low, wording.too_high)
-    return strongest((0.85, mean), (0.15, uniformity(loss_ranks, wording)))
+def _mean_and_shape(values: Any, reference: Any, wording: Wording, rng: np.random.Generator) -> list[Outcome]:
+    """A permutation test of the values' sum, and a test that their ranks are uniform."""
+    mean = permutation_tails(values, reference).two_sided(wording.too_low, wording.too_high)
+    return [mean, uniformity(_ranks(values, reference, rng), wording)]
 
 
-def number_of_shifts(sample: Sample, reference: ReferenceDraws) -> Outcome:
+def loss_of_draws(sample: Sample, reference: ReferenceStatistics) -> Outcome:
+    outcomes = _mean_and_shape(sample.energy, reference.energy, Wording.of("the loss"), sample.rng)
+    return bonferroni(outcomes, shares=[0.85, 0.15])
+
+
+def number_of_shifts(sample: Sample, reference: ReferenceStatistics) -> Outcome:
     wrong = "the number of shifts has the wrong distribution"
     wording = Wording("there are too few shifts", "there are too many shifts", wrong, wrong, wrong)
-    mean = permutation_tails(sample.n_shifts, reference.n_shifts).two_sided(wording.too_low, wording.too_high)
-    shape = uniformity(ranks(sample.n_shifts, reference.n_shifts, sample.rng), wording)
-    return strongest((0.7, mean), (0.3, shape))
+    return bonferroni(_mean_and_shape(sample.n_shifts, reference.n_shifts, wording, sample.rng), shares=[0.7, 0.3])
 
 
-def stray_draws(sample: Sample, reference: ReferenceDraws) -> Outcome:
+def stray_draws(sample: Sample, reference: ReferenceStatistics) -> Outcome:
     """Whether the law mixed with a share of its prior explains the draws better than the law alone.
 
     For a right sampler the ratio of the two likelihoods has mean 1, so it is above 1/p with a chance of at most p. One
     draw that the law all but rules out is then enough. Otherwise the reference draws give a sharper test.
     """
     log_ratios = log_mixture_ratio(sample.energy, _STRAY_SHARES[:, None]).sum(axis=1)
-    log_mean_ratio = special.logsumexp(log_ratios) - math.log(len(_STRAY_SHARES))
     words = "too many draws are improbable ones"
-    by_ratio = Outcome(math.exp(-max(log_mean_ratio, 0.0)), words)
+    by_ratio = Outcome(math.exp(-max(log_mean_exp(log_ratios), 0.0)), words)
     by_reference = permutation_tails(log_mixture_ratio(sample.energy, 0.03), log_mixture_ratio(reference.energy, 0.03))
-    return strongest((0.3, by_ratio), (0.7, Outcome(by_reference.upper, words)))
+    return bonferroni([by_ratio, Outcome(by_reference.upper, words)], shares=[0.3, 0.7])
 
 
 def actions_at_tasks(steps: Draws, points: Floats, chances: Floats) -> Outcome:
@@ -115,11 +109,11 @@ def actions_at_tasks(steps: Draws, points: Floats, chances: Floats) -> Outcome:
     return Outcome(min(1.0, p_values.size * float(p_values.min())), words, gaps[point, action])
 
 
-def _oddest_count(codes: Ints, reference: Ints) -> tuple[float, int, int, str]:
+def _most_extreme_count(codes: Ints, reference: Ints) -> tuple[float, int, int, str]:
     """Of ``(size,)`` codes among ``(size, K)``: the least p-value, of how many, its code, and "often" or "seldom".
 
-    Given the codes in each row, a code's count is a sum of independent coins. The binomial with their mean chance has
-    the heavier tails (Hoeffding, 1956). Rows that lack the code, or hold nothing else, are no coins and are left out.
+    Given the codes in each row, a code's count is a sum of independent Bernoulli trials. The binomial with their
+    mean chance has the heavier tails (Hoeffding, 1956). Rows that lack the code, or hold nothing else, are left out.
     """
     rows = np.sort(np.column_stack([codes, reference[:, :_MOST_COUNTED]]), axis=1)
     are_mixed = rows[:, 0] != rows[:, -1]
@@ -127,15 +121,15 @@ def _oddest_count(codes: Ints, reference: Ints) -> tuple[float, int, int, str]:
         return math.inf, 0, 0, ""
     rows = rows[are_mixed]
     values, pooled = np.unique(rows, return_counts=True)
-    coins = np.bincount(np.searchsorted(values, rows[np.diff(rows, axis=1, prepend=-1) != 0]))
+    trials = np.bincount(np.searchsorted(values, rows[np.diff(rows, axis=1, prepend=-1) != 0]))
     counts = np.bincount(np.searchsorted(values, codes[are_mixed]), minlength=len(values))
     expected = pooled / rows.shape[1]
-    p_values = binomial_p(counts, coins, expected / coins)
+    p_values = binomial_p(counts, trials, expected / trials)
     worst = p_values.argmin()
     return p_values[worst], len(values), values[worst], "often" if counts[worst] > expected[worst] else "seldom"
 
 
-def _oddest_of(found: list[tuple[float, int, str]]) -> Outcome:
+def _most_significant(found: list[tuple[float, int, str]]) -> Outcome:
     """From the least p-value of each of several groups of tests, with the group's size and the words."""
     least, _, words = min(found)
     n_tests = sum(count for _, count, _ in found)
@@ -147,24 +141,23 @@ def _level_spread_and_tails(name: str, places: Floats) -> Outcome:
     level, spread = (permutation_tails(rows[:, 0], rows[:, 1:]) for rows in (places, np.abs(places - 0.5)))
     tails = []
     for extreme, are_extreme in (("low", places < _TAIL), ("high", places > 1 - _TAIL)):
-        p_value, _, code, how = _oddest_count(are_extreme[:, 0] * 1, are_extreme[:, 1:] * 1)
+        p_value, _, code, how = _most_extreme_count(are_extreme[:, 0] * 1, are_extreme[:, 1:] * 1)
         too_often = (how == "often") == bool(code)
         tails.append((p_value, 1, f"{name} is too {'often' if too_often else 'seldom'} very {extreme}"))
-    return strongest(
-        (0.4, level.two_sided(f"{name} is too low", f"{name} is too high")),
-        (0.2, spread.two_sided(f"{name} varies too little", f"{name} varies too much")),
-        (0.4, _oddest_of(tails)),
-    )
+    wording = Wording.of(name)
+    by_level = level.two_sided(wording.too_low, wording.too_high)
+    by_spread = spread.two_sided(wording.too_narrow, wording.too_wide)
+    return bonferroni([by_level, by_spread, _most_significant(tails)], shares=[0.4, 0.2, 0.4])
 
 
 def runs_and_costs(sample: Sample, reference: Sample) -> Outcome:
     """Rank tests on each of the run statistics that varies. A bound that is slightly off shows in a tail."""
     outcomes = []
     for name, values in sample.run_statistics.items():
-        places = pooled_ranks(np.column_stack([values, reference.run_statistics[name].reshape(len(sample), -1)]))
+        places = _pooled_ranks(np.column_stack([values, reference.run_statistics[name].reshape(len(sample), -1)]))
         if np.ptp(places):
             outcomes.append(_level_spread_and_tails(name, places))
-    return strongest_of_equals(outcomes or [Outcome(1.0, "the runs look right")])
+    return bonferroni(outcomes or [Outcome(1.0, "the runs look right")])
 
 
 def actions_among_references(sample: Sample, reference: Sample, points: Floats) -> Outcome:
@@ -172,19 +165,19 @@ def actions_among_references(sample: Sample, reference: Sample, points: Floats) 
     played, others = sample.steps.at(points), reference.steps.at(points).reshape(len(sample), -1, len(points))
     found = []
     for i, point in enumerate(points):
-        p_value, n_tests, action, how = _oddest_count(played[:, i], others[..., i])
+        p_value, n_tests, action, how = _most_extreme_count(played[:, i], others[..., i])
         found.append((p_value, n_tests, f"action {action} is played at task {point:.4g} too {how}"))
-    return _oddest_of(found)
+    return _most_significant(found)
 
 
-def actions_at_pairs_of_tasks(sample: Sample, reference: ReferenceDraws) -> Outcome:
+def actions_at_pairs_of_tasks(sample: Sample, reference: ReferenceStatistics) -> Outcome:
     """Count each pair of actions at each pair of tasks, in the draws and in their reference draws."""
     played, others = sample.probed, reference.probed[:, :_MOST_COUNTED]
     n = int(max(played.max(), others.max())) + 1
     found = []
     for i, j in itertools.combinations(range(len(PROBES)), 2):
         codes = played[:, i] * n + played[:, j], others[..., i] * n + others[..., j]
-        p_value, n_tests, code, how = _oddest_count(*codes)
+        p_value, n_tests, code, how = _most_extreme_count(*codes)
         words = f"action {code // n} at task {PROBES[i]:g} goes with action {code % n} at task {PROBES[j]:g} too {how}"
         found.append((p_value, n_tests, words))
-    return _oddest_of(found)
+    return _most_significant(found)

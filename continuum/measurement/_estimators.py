@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from continuum.measurement._sample import stacked
-from continuum.measurement._sources import Costed
-from continuum.measurement._upper_bound import shortfalls
+from continuum.measurement._sampling import Costed
+from continuum.measurement._statistics import stacked
+from continuum.measurement._tv_upper_bound import shortfalls
 from continuum.measurement.reference import Reference
 from continuum.measurement.report import Estimate
 from continuum.model.draws import Draws
@@ -32,7 +32,7 @@ def mean_of_means(batches: Sequence[Floats]) -> Estimate:
     return pooled_mean([np.array([values.mean() for values in batches])])
 
 
-def _less_sure(estimate: Estimate, further_error: float) -> Estimate:
+def _with_further_error(estimate: Estimate, further_error: float) -> Estimate:
     return Estimate(estimate.value, math.hypot(estimate.stderr, further_error))
 
 
@@ -94,7 +94,7 @@ def loss_error(batches: Sequence[Draws], mean: Averager, known: Reference, loss:
         expected = pooled_mean([loss.of(known.draws)])
     else:
         return None
-    return _less_sure(mean([loss.of(part) - expected.value for part in batches]), expected.stderr)
+    return _with_further_error(mean([loss.of(part) - expected.value for part in batches]), expected.stderr)
 
 
 def normalizer_errors(runs: Sequence[Floats], mean: Averager, log_normalizer: Estimate | None) -> dict[str, Any]:
@@ -110,8 +110,8 @@ def normalizer_errors(runs: Sequence[Floats], mean: Averager, log_normalizer: Es
         errors = [values - log_normalizer.value for values in alive]
         bias, square = mean(errors), mean([np.square(values) for values in errors])
         root = math.sqrt(square.value)
-        square = _less_sure(square, 2 * bias.value * log_normalizer.stderr)
-        fields["log_normalizer_error"] = _less_sure(bias, log_normalizer.stderr)
+        square = _with_further_error(square, 2 * bias.value * log_normalizer.stderr)
+        fields["log_normalizer_error"] = _with_further_error(bias, log_normalizer.stderr)
         fields["log_normalizer_rmse"] = Estimate(root, square.stderr / (2 * root) if root else 0.0)
     return fields
 
@@ -121,7 +121,7 @@ def mean_shortfall(runs: Sequence[Floats], mean: Averager, log_normalizer: Estim
     values = [shortfalls(each - log_normalizer.value) for each in runs]
     everyone = np.concatenate(values)
     slope = float(np.mean((1 - everyone) * (everyone > 0)))  # against log W
-    return _less_sure(mean(values), slope * log_normalizer.stderr)
+    return _with_further_error(mean(values), slope * log_normalizer.stderr)
 
 
 def _numbers(batches: Sequence[Draws], name: str) -> list[Floats] | None:

@@ -1,6 +1,8 @@
 """The statistics that the tests and the lower bound read off a batch of step functions."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,19 +21,22 @@ _BATCH = 500_000  # segments of exact draws held at once
 PROBES = (np.arange(8) + 0.5) / 8
 
 
+@dataclass(eq=False)
 class Sample:
-    """Simplified step functions, and their statistics. Each is computed when it is first needed.
+    """Simplified step functions, and their statistics. Each is computed when it is first needed."""
 
-    Args:
-        law: A Gibbs with a piecewise-constant loss, or a GridLaw.
-        has_table: Whether its exact answers are those of the law under test.
-    """
-
-    def __init__(self, steps: Draws, law: Any, rng: np.random.Generator, has_table: bool = True) -> None:
-        self.steps, self.law, self.rng, self.has_table = steps, law, rng, has_table
+    steps: Draws
+    #: A Gibbs with a piecewise-constant loss, or a GridLaw.
+    law: Any
+    rng: np.random.Generator
+    #: Whether the exact answers of ``law`` are those of the law under test.
+    has_table: bool = True
 
     def __len__(self) -> int:
         return len(self.steps)
+
+    def __getitem__(self, rows: slice) -> "Sample":
+        return replace(self, steps=self.steps[rows])
 
     @property
     def is_continuous(self) -> bool:
@@ -84,10 +89,7 @@ class Sample:
 
     def like(self, draws: Draws) -> "Sample":
         """Other draws, under the same law."""
-        return Sample(draws.simplified(), self.law, self.rng, self.has_table)
-
-    def part(self, rows: slice) -> "Sample":
-        return Sample(self.steps[rows], self.law, self.rng, self.has_table)
+        return replace(self, steps=draws.simplified())
 
     def exact(self, size: int) -> "Sample":
         """``size`` new, exact draws from a law with a table."""
@@ -102,6 +104,10 @@ class Sample:
             yield self.exact(min(batch, size - first))
 
 
+def log_mean_exp(logs: Floats) -> float:
+    return float(special.logsumexp(logs)) - math.log(logs.size)
+
+
 def stacked(batches: Sequence[Draws]) -> Draws:
     """The step functions of all these batches."""
     shifts, actions = np.vstack([part.shifts for part in batches]), np.vstack([part.actions for part in batches])
@@ -114,6 +120,12 @@ def actions_at(steps: Draws, tasks: Floats) -> Ints:
     for shifts in steps.shifts.T:
         segments += shifts[:, None] <= tasks
     return np.take_along_axis(steps.actions, segments, axis=1)
+
+
+def common_refinement(first: Draws, second: Draws) -> tuple[Floats, Ints, Ints]:
+    """For each pair of step functions, the starts of the segments between the shifts of both, and their actions."""
+    starts = np.sort(np.column_stack([np.zeros(len(first)), first.shifts, second.shifts]), axis=1)
+    return starts, actions_at(first, starts), actions_at(second, starts)
 
 
 def marginal_points(law: Gibbs) -> Floats:

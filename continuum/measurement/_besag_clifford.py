@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from continuum.law import Gibbs
-from continuum.measurement._sample import actions_at
+from continuum.measurement._statistics import actions_at
 from continuum.model.draws import Draws
 from finite.core.jit import Floats, Ints
 
@@ -36,7 +36,7 @@ def with_idle_shifts(steps: Draws, rng: np.random.Generator) -> Draws:
 def reversibly_moved(law: Gibbs, steps: Draws, rng: np.random.Generator) -> Draws:
     """Each of the simplified ``steps``, after many Metropolis steps.
 
-    A step picks one segment, and proposes to slide its start, to change its action, or to draw both afresh. All three
+    A step picks one segment, and proposes to slide its start, to change its action, or to redraw both. All three
     proposals are symmetric.
     """
     draws = with_idle_shifts(steps, rng)
@@ -46,9 +46,9 @@ def reversibly_moved(law: Gibbs, steps: Draws, rng: np.random.Generator) -> Draw
     log_scales = math.log(0.3 / (law.landscape.height.max() + 10 * n_segments)), math.log(1 / n_segments)
     for _ in range(max(_FEWEST_STEPS, min(_STEPS_PER_SEGMENT * n_segments, _MOST_WORK // actions.size))):
         picked = np.arange(size), rng.integers(n_segments, size=size)
-        slides, is_afresh = rng.random((2, size)) < 0.5
+        slides, is_redrawn = rng.random((2, size)) < 0.5
         slid = (starts[picked] + np.exp(rng.uniform(*log_scales, size)) * rng.standard_normal(size)) % 1
-        start = np.where(slides, slid, np.where(is_afresh, rng.random(size), starts[picked]))
+        start = np.where(slides, slid, np.where(is_redrawn, rng.random(size), starts[picked]))
         new_starts, new_actions = starts.copy(), actions.copy()
         new_starts[picked] = np.where(picked[1] > 0, start, 0.0)
         new_actions[picked] = np.where(slides, actions[picked], rng.integers(law.n_actions, size=size))

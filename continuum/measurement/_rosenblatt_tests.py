@@ -1,4 +1,4 @@
-"""Tests on a law's uniforms: each column is uniform, and no column or row tells anything about another.
+"""Tests on the Rosenblatt transform, ``law.uniforms``: each column is uniform, and columns and rows are independent.
 
 A column counts only in the draws that came to make its choice. That is decided by the columns before it, so given
 those, what is left is still independent and uniform, and each score below is exactly a standard normal.
@@ -13,15 +13,14 @@ from scipy import special
 from continuum.measurement._p_values import (
     Outcome,
     Wording,
+    bonferroni,
     folded,
     mean_score,
     normal_p,
-    signed,
-    strongest,
-    strongest_of_equals,
     uniformity,
+    z_test,
 )
-from continuum.measurement._sample import Sample, choice_name
+from continuum.measurement._statistics import Sample, choice_name
 from finite.core.jit import Floats
 
 _FEWEST_FOR_ORDER = 7  # draws, which leave Student's test one degree of freedom
@@ -34,44 +33,34 @@ def _counted(sample: Sample) -> NDArray[np.bool_]:
 
 
 def _shift_wording(name: str) -> Wording:
-    return Wording(
-        too_low=f"{name} comes too early",
-        too_high=f"{name} comes too late",
-        too_narrow=f"the place of {name} varies too little",
-        too_wide=f"the place of {name} varies too much",
-        misshapen=f"the place of {name} has the wrong distribution",
-    )
+    early, late = f"{name} comes too early", f"{name} comes too late"
+    return Wording.of(f"the place of {name}")._replace(too_low=early, too_high=late)
 
 
 def _action_wording(name: str) -> Wording:
+    likely, unlikely = f"{name} is too often the likeliest one", f"{name} is too often an unlikely one"
     wrong_odds = f"{name} is chosen with the wrong odds"
-    return Wording(
-        too_low=f"{name} is too often the likeliest one",
-        too_high=f"{name} is too often an unlikely one",
-        too_narrow=wrong_odds,
-        too_wide=wrong_odds,
-        misshapen=wrong_odds,
-    )
+    return Wording(likely, unlikely, too_narrow=wrong_odds, too_wide=wrong_odds, misshapen=wrong_odds)
 
 
 def _columns_test(sample: Sample, wordings: dict[int, Wording], overall: Wording) -> Outcome:
     """Each of these columns alone, and all together, where small faults can add up."""
     counted = _counted(sample)
     columns = [sample.uniforms[counted[:, column], column] for column in wordings]
-    alone = strongest_of_equals([uniformity(values, words) for values, words in zip(columns, wordings.values())])
+    alone = bonferroni([uniformity(values, words) for values, words in zip(columns, wordings.values())])
     if len(columns) == 1:
         return alone
     means = np.array([mean_score(values) for values in columns])
     spreads = np.array([mean_score(folded(values)) for values in columns])
     root = math.sqrt(len(columns))
-    together = strongest_of_equals(
+    together = bonferroni(
         [
-            signed(means.sum() / root, overall.too_low, overall.too_high),
-            signed(spreads.sum() / root, overall.too_narrow, overall.too_wide),
+            z_test(means.sum() / root, overall.too_low, overall.too_high),
+            z_test(spreads.sum() / root, overall.too_narrow, overall.too_wide),
             Outcome(special.chdtrc(len(columns), means @ means), overall.misshapen),
         ]
     )
-    both = strongest((0.6, alone), (0.4, together))
+    both = bonferroni([alone, together], shares=[0.6, 0.4])
     is_mostly_one_column = (means**2).max() > (means @ means) / 2
     return Outcome(both.p_value, alone.words) if is_mostly_one_column and alone.p_value < 0.01 else both
 
@@ -108,14 +97,14 @@ def links_between_choices(sample: Sample) -> Outcome:
     extremes = special.ndtri(folded(sample.uniforms))
     plain = _links(sizes, sizes, counted)
     pairings = ((sizes, extremes), (extremes, sizes), (extremes, extremes))
-    curved = strongest_of_equals([_strongest_link(_links(earlier, later, counted)) for earlier, later in pairings])
-    shared = [(0.4, _strongest_link(plain)), (0.2, curved)]
+    curved = bonferroni([_strongest_link(_links(earlier, later, counted)) for earlier, later in pairings])
+    outcomes = [_strongest_link(plain), curved]
     neighbours = np.diagonal(plain, offset=2)[1::2]  # each shift with the next
     if len(neighbours):
         words = "the joint law is wrong: each shift depends on the one before it in the wrong way"
-        shared.append((0.2, Outcome(float(normal_p(neighbours.sum() / math.sqrt(len(neighbours)))), words)))
-        shared.append((0.2, Outcome(special.chdtrc(len(neighbours), neighbours @ neighbours), words)))
-    return strongest(*shared)
+        outcomes.append(z_test(neighbours.sum() / math.sqrt(len(neighbours)), words, words))
+        outcomes.append(Outcome(special.chdtrc(len(neighbours), neighbours @ neighbours), words))
+    return bonferroni(outcomes, shares=[0.4] + [0.2] * (len(outcomes) - 1))
 
 
 def _serial_correlations(uniforms: Floats) -> Floats:
@@ -146,4 +135,4 @@ def order_of_draws(uniforms: Floats, loss_ranks: Floats) -> Outcome:
         normal_p(choices.sum() / math.sqrt(len(choices))),
         normal_p(_serial_correlations(loss_ranks[:, None])[0]),
     )
-    return strongest_of_equals([Outcome(p_value, words) for p_value in p_values])
+    return bonferroni([Outcome(p_value, words) for p_value in p_values])

@@ -55,7 +55,7 @@ def _kept_state(segment: int, names: list[str]) -> Fault:
     )
 
 
-def repeat_faults(extender: Extender, segment: int) -> Iterator[Fault]:
+def determinism_faults(extender: Extender, segment: int) -> Iterator[Fault]:
     """Draw ``segment`` for the same parents twice, and then once more after another run has used the proposal."""
 
     def grow(seed: int) -> Records:

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from continuum.measurement._classifier import fit_classifier
+from continuum.measurement._confidence_limits import lower_limit, upper_limit
 from continuum.measurement._features import Feature, candidate_features
-from continuum.measurement._limits import lower_limit, upper_limit
-from continuum.measurement._sample import Sample
+from continuum.measurement._logistic_regression import fit_classifier
+from continuum.measurement._statistics import Sample
 from finite.core.jit import Floats
 
 _LEARNING_SHARE = 0.25
@@ -64,18 +64,18 @@ def _learn_event(drawn: Sample, exact: Sample, n_counted: int, risk: float) -> _
     features = candidate_features(drawn, exact)
     table = np.vstack([_tabulate(features, drawn), _tabulate(features, exact)])
     labels = np.append(np.ones(len(drawn)), np.zeros(len(exact)))
-    penalties = np.array([3 + 2 * math.log(feature.competitors) for feature in features])
+    penalties = np.array([3 + 2 * math.log(feature.multiplicity) for feature in features])
     fit = fit_classifier(table, labels, penalties)
 
     sums = table[:, fit.columns] @ fit.coefficients
     even_odds = math.log(len(drawn) / len(exact)) - fit.intercept
 
-    def promise(level: float) -> float:
+    def expected_bound(level: float) -> float:
         """The bound that the event would give if the counted draws were like these."""
         seen, due = np.mean(sums[: len(drawn)] > level), np.mean(sums[len(drawn) :] > level)
         return float(lower_limit(round(seen * n_counted), n_counted, risk) - due)
 
-    level = max((even_odds + cut for cut in _CUTS), key=promise)
+    level = max((even_odds + cut for cut in _CUTS), key=expected_bound)
     return _Event([features[column] for column in fit.columns], fit.coefficients, level)
 
 
@@ -83,12 +83,12 @@ def count_event(sample: Sample, reference: Sample | None, risk: float) -> EventC
     """Learn an event, and count it. With no ``reference``, new exact draws are made from the law's table."""
     segments = sample.steps.actions.shape[1]
     n_learning = min(math.ceil(_LEARNING_SHARE * len(sample)), 1 + _LEARNING_ENTRIES // (2 * segments))
-    learning, counted = sample.part(slice(n_learning)), sample.part(slice(n_learning, None))
+    learning, counted = sample[:n_learning], sample[n_learning:]
     n_exact = max(_EXACT_FOR_LEARNING * n_learning, 500)
     if reference is not None:
         cut = max(1, n_learning * len(reference) // len(sample))  # a moved draw stays on the same side as its start
-        event = _learn_event(learning, reference.part(slice(min(cut, n_exact))), len(counted), risk)
-        rest = reference.part(slice(cut, None))
+        event = _learn_event(learning, reference[: min(cut, n_exact)], len(counted), risk)
+        rest = reference[cut:]
         return EventCounts(event.count(counted), len(counted), event.count(rest), len(rest))
 
     event = _learn_event(learning, sample.exact(n_exact), len(counted), risk)

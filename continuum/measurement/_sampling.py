@@ -20,7 +20,7 @@ from finite.core.jit import Floats
 from finite.core.streams import own_generator
 from finite.core.warned import collected_warnings
 
-#: How often a sampler that learns is trained afresh, by default.
+#: How often a sampler that learns is trained anew, by default.
 TRAININGS = 8
 _FEWEST_SINGLES = 500
 _BATCHES = 5

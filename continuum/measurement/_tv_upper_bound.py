@@ -8,17 +8,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
-from continuum.measurement._limits import lower_limit_of_mean, mean_exceeds_one
-from continuum.measurement.reference import NORMALIZER_RISK, Reference
+from continuum.measurement._confidence_limits import lower_limit_of_mean, mean_exceeds_one
+from continuum.measurement._statistics import log_mean_exp
+from continuum.measurement.reference import NORMALIZER_RISK, STEADY, Reference
 from continuum.measurement.report import Estimate
 from finite.core.jit import Floats
 
 _RISK = 0.05  # that tv_at_most is too low
 _DOUBT_RISK = 1e-4  # of each reason to doubt being given for an honest filter
 _STANDARD_ERRORS = 4.5  # of log W, that each reason allows for
-_STEADY = 0.5  # a standard deviation of log W_hat up to which its mean can be read off a sample
 _ADVICE = "check the proposal's density with check_proposal"
 
 
@@ -46,16 +45,16 @@ def _is_too_low(errors: Floats, lower: float) -> bool:
 
     But an honest filter that is steadily low is steadily missing that share of the law, and its draws show it.
     """
-    if not np.isfinite(errors).all() or errors.std() > _STEADY:
+    if not np.isfinite(errors).all() or errors.std() > STEADY:
         return False
-    missing = -math.expm1(min(special.logsumexp(errors) - math.log(len(errors)), 0.0))
+    missing = -math.expm1(min(log_mean_exp(errors), 0.0))
     return missing > 2 * lower + 4 / math.sqrt(len(errors))
 
 
 def reason_to_doubt(runs: Floats, log_normalizer: Estimate, lower: float) -> str | None:
     """Why the upper bound from these log W_hat must be withheld, given a ``lower`` bound; or None."""
     errors, slack = runs - log_normalizer.value, _STANDARD_ERRORS * log_normalizer.stderr
-    log_mean = special.logsumexp(errors) - math.log(len(errors))
+    log_mean = log_mean_exp(errors)
     ratio = f"{math.exp(log_mean):.3g}" if abs(log_mean) < 500 else f"exp({log_mean:.3g})"
     if mean_exceeds_one(errors - slack, _DOUBT_RISK):
         return f"the estimates of W are biased: their mean is {ratio} times W; {_ADVICE}"

@@ -1,4 +1,4 @@
-"""Shifts that repeat, or that lie on a grid.
+"""Tests for shifts that are tied, or that lie on a grid.
 
 Under the ideal law a shift can fall anywhere, so two draws never share one and none is a round number. In float64
 "never" becomes "very seldom", and the tests here allow for that.
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from continuum.law import Gibbs
-from continuum.measurement._p_values import Outcome, strongest_of_equals
+from continuum.measurement._p_values import Outcome
 from continuum.model.draws import Draws
 from finite.core.jit import Floats
 
@@ -63,20 +63,20 @@ def _step_from_gaps(shifts: Floats) -> float | None:
     return None
 
 
-def find_step(shifts: Floats) -> float | None:
+def grid_step(shifts: Floats) -> float | None:
     """The step of a grid on which these ``(size, m)`` shifts lie, or None."""
     made = shifts[shifts < 1]
     return _step_from_gaps(made) or _step_from_fractions(made)
 
 
-def favourite_places(steps: Draws) -> Floats:
+def atoms_of_shifts(steps: Draws) -> Floats:
     """The places where many draws shift, or two that are not copies of each other."""
     distinct = np.unique(np.column_stack([steps.shifts, steps.actions]), axis=0)[:, : steps.shifts.shape[1]]
-    favourites = []
+    atoms = []
     for shifts, least in ((steps.shifts, _MANY), (distinct, 2)):
         places, counts = np.unique(shifts[shifts < 1], return_counts=True)
-        favourites.append(places[counts >= least])
-    return np.union1d(*favourites)
+        atoms.append(places[counts >= least])
+    return np.union1d(*atoms)
 
 
 def round_shifts(shifts: Floats, step: float | None = None) -> NDArray[np.bool_]:
@@ -120,14 +120,13 @@ def repeated_shifts(steps: Draws, law: Gibbs) -> Outcome:
     n_sharing = len(np.unique(np.delete(owners, first_seen)))
     p_sharing = _poisson_p(n_sharing, math.comb(size, 2) * m * density * _SPACING)
 
-    p_value = strongest_of_equals([Outcome(p_round, ""), Outcome(p_sharing, "")]).p_value
-    return Outcome(p_value, _describe(steps, p_round < 1e-3, n_sharing))
+    return Outcome(min(1.0, 2 * min(p_round, p_sharing)), _describe(steps, p_round < 1e-3, n_sharing))
 
 
 def _describe(steps: Draws, is_round: bool, n_sharing: int) -> str:
     if n_sharing and (steps.shifts == steps.shifts[0]).all() and (steps.actions == steps.actions[0]).all():
         return f"draws repeat: all {len(steps):,} are the same step function"
-    step = find_step(steps.shifts) if is_round or n_sharing else None
+    step = grid_step(steps.shifts) if is_round or n_sharing else None
     shifts = steps.shifts[steps.shifts < 1]
     if is_round and (step is None or step < _FLOAT32_STEP) and np.array_equal(shifts, shifts.astype(np.float32)):
         return "shifts lie on a grid: they are float32 numbers"

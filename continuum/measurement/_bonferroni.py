@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from continuum.measurement.report import LEVEL, SamplerReport
 
+Report = TypeVar("Report", bound=SamplerReport)
 #: The batch's share of the chance of a false alarm. The single draws have the rest.
 BATCH_SHARE = 0.75
 
 
-def joined(parts: Sequence[tuple[float, str, SamplerReport]]) -> SamplerReport:
+def joined(parts: Sequence[tuple[float, str, Report]]) -> Report:
     """One report from several, each with its share of the false alarms and the words that lead into its problems."""
     total = sum(share for share, _, _ in parts)
     scaled = [(total / share, lead, report) for share, lead, report in parts]
