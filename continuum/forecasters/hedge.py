@@ -250,7 +250,7 @@ class Hedge(Accumulating):
         super()._restore(record)
         state = record["state"]
         if "rises" in state:
-            self._tuning = self._tuning._make(state[name] for name in Tuning._fields)
+            self._tuning = self._tuning._replace(**{name: state[name] for name in Tuning._fields})
         else:  # version 1
             self._tuning = Tuning.from_gap(state["gap"], self._cumulative.merged, self.rounds)
         self._may_hold = state.get("may_hold", False)
