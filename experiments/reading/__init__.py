@@ -1,17 +1,12 @@
 """Losses from files, DataFrames and arrays. docs/reference/reading.md describes what is read.
 
-A source becomes a ``LossTable`` in four steps:
+There are two readers: ``losses.read_losses``, and ``observations.losses_from``, which keeps its rows as a ``log.Log``.
 
-1. bytes to rows: ``_sources``, with ``_decode``, ``_delimited`` and ``_workbooks``. ``_rows`` finds the columns' roles,
-   and ``_selecting`` picks one series of several.
-2. cells to numbers and labels: ``_cells``, with ``_numbers``, ``_units`` and ``_dates``. ``_labels`` gives meanings.
-   The result is a ``_body.Body`` of losses, or a ``_series.Series`` of observations.
-3. labels to rounds, tasks and actions. For losses: ``_axes``, with ``_order``, ``_within_round`` and ``_places``; then
-   ``_entries`` checks them. For observations: ``_intervals``, ``_clocks`` and ``_periods``.
-4. the table, with ``_scaling`` and ``_outliers``: ``_assemble`` for ``losses.read_losses``, and
-   ``observations.losses_from``, which keeps its rows as a ``log.Log``.
+1. ``files/`` takes either from bytes to rows and columns, with ``cells/`` for the text of each cell.
+2. ``loss_tables/`` or ``time_series/`` finds the rounds, tasks and actions.
+3. ``_scaling`` brings the losses into [0, 1], and makes the ``LossTable``.
 
-A ``_context.Context`` carries the options and the notices through them all.
+A ``_context.Context`` carries the options and the notices through all three.
 Whatever a step works out from the rows goes into one record, ``decisions.Decisions``, which binds the next file.
 """
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.reading._numbers import Codes, as_meant, tidy
+from experiments.reading.cells._numbers import MissingCodes, as_meant, tidy
 from experiments.reading.decisions import Decisions
 from experiments.table import TableError
 
@@ -44,7 +44,7 @@ class Context:
         self.rescale = options.get("rescale", True)  # losses made from observations always are
         self.equal_widths = options.get("equal_widths", False)
         self.orders = {role: _order(role, options.get(f"{role}_order")) for role in ("round", "task", "action")}
-        self.missing = Codes.of([] if missing is None else listed("missing", missing))
+        self.missing = MissingCodes([] if missing is None else listed("missing", missing))
         self.notices: list[str] = []
         #: Whether the rounds' dates could be day first or month first, and have the same order either way.
         self.dates_in_doubt = False

@@ -1,21 +1,15 @@
 """Bringing losses into [0, 1]."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from experiments.reading._context import Context, Range, WhereCell
-from experiments.table import TableError, on_scale
+from experiments.table import LossTable, TableError, on_scale
 from finite.core.jit import Floats
 
 _ROUNDING = 1e-12
 _SINGLE_ROUNDING = 2.5e-7  # two steps of a float32 above 1
-
-
-class Scaled(NamedTuple):
-    values: Floats
-    range: Range | None  # the losses that count as 0 and 1, or None if they were taken as they are
-    unscaled: Floats | None = None  # likewise
 
 
 def _first(bad: np.ndarray) -> tuple[int, int]:
@@ -47,7 +41,7 @@ def _say_clipped(values: Floats, low: float, high: float, where: WhereCell, cont
         )
 
 
-def scaled(
+def scale_of(
     values: Floats,
     where: WhereCell,
     context: Context,
@@ -55,10 +49,10 @@ def scaled(
     from_zero: bool = False,
     single_precision: bool = False,
     other_remedy: str = "",
-) -> Scaled:
-    """Losses on the user's scale, on their own range, or else as they are. NaN stands for a missing one.
+) -> Range | None:
+    """The losses that count as 0 and 1: the user's, or their own range. None if they are in [0, 1] as they are.
 
-    With ``from_zero``, their own range starts at 0 unless one is negative.
+    NaN stands for a missing loss. With ``from_zero``, their own range starts at 0 unless one is negative.
     """
     if values.size and np.isnan(values).all():
         raise TableError("every loss is missing; check that the right columns are named")
@@ -70,7 +64,7 @@ def scaled(
         if context.scale:
             _say_clipped(values, low, high, where, context)
         context.decisions.scale = [low, high]
-        return Scaled(on_scale(np.clip(values, low, high), low, high), (low, high), values)
+        return low, high
     slack = _SINGLE_ROUNDING if single_precision else _ROUNDING
     if (outside := (values < -slack) | (values > 1 + slack)).any():
         cell = _first(outside)
@@ -78,4 +72,16 @@ def scaled(
             f"{where(*cell)}: the loss {values[cell]:.15g} is outside [0, 1]; pass --rescale to map the losses onto "
             f"it{other_remedy}"
         )
-    return Scaled(np.clip(values, 0, 1), None)
+    return None
+
+
+def scaled_table(losses: Floats, scale: Range | None, context: Context, **fields: Any) -> LossTable:
+    """The table of these entries' losses, clipped and scaled. ``fields`` label and place the entries."""
+    return LossTable(
+        notices=tuple(dict.fromkeys(context.notices)),
+        decisions=context.decisions,
+        rescaled=scale,
+        _values=on_scale(np.clip(losses, *scale), *scale) if scale else np.clip(losses, 0, 1),
+        _unscaled=losses if scale else None,
+        **fields,
+    )

@@ -60,7 +60,7 @@ class Decisions:
     # The size of losses
     #: The losses that count as 0 and 1. A later file widens this, unless it is read with a fixed ``scale``.
     scale: list[float] | None = None
-    #: How far apart a usual row's numbers are, beside which a wild one is noticed.
+    #: How far apart a usual row's numbers are, beside which an outlier is noticed.
     usual_size: float | None = None
 
     def add_rounds(self, beginnings: Sequence[float]) -> None:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from experiments.reading._clocks import moments
 from experiments.reading._context import Mask
 from experiments.reading._loss_functions import LossFunction, loss_function
+from experiments.reading.cells._dates import moments
 from finite.core.jit import Floats, Ints
 
 

@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from experiments.reading import _actions, _arrays, _assemble, _sources
+from experiments.reading import _action_values
 from experiments.reading._context import Context, listed
-from experiments.reading._rows import ROLES, LossForm, Rows
 from experiments.reading.decisions import Decisions
+from experiments.reading.files import _sources
+from experiments.reading.files._rows import Rows
+from experiments.reading.loss_tables import _arrays, _assemble
+from experiments.reading.loss_tables._body import ROLES, LossSchema
 from experiments.table import LossTable, TableError
 
 
@@ -79,18 +82,18 @@ def read_losses(
     names = {role: name for role, name in zip(ROLES, given) if name is not None}
     if action_columns is not None and names.keys() & {"action", "loss"}:
         raise TableError("--action-columns is for a wide table, and --action-column for a long one; give only one")
-    form = LossForm(names, [] if action_columns is None else listed("action_columns", action_columns))
+    schema = LossSchema(names, [] if action_columns is None else listed("action_columns", action_columns))
 
     with _sources.naming_errors(source):
-        content = _sources.opened(source, form, where, context)
+        content = _sources.opened(source, schema, where, context)
         if isinstance(content, Rows):
             table = _assemble.from_rows(content, context)
         elif where is not None:
             raise TableError("an array has no columns to pick rows by; leave out --where")
-        elif form.action_columns or any(context.orders.values()):
+        elif schema.action_columns or any(context.orders.values()):
             raise TableError("an array's order is its own; index it, instead of naming columns or an order")
         elif _arrays.is_frames(content):
             table = _arrays.from_frames(content, context)
         else:
             table = _arrays.from_array(content, context)
-        return _actions.with_values(table, action_values, order_is_stated=action_order is not None)
+        return _action_values.with_values(table, action_values, order_is_stated=action_order is not None)

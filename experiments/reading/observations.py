@@ -9,23 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.reading import (
-    _actions,
-    _clocks,
-    _intervals,
-    _numbers,
-    _outliers,
-    _periods,
-    _scaling,
-    _series,
-    _sources,
-)
+from experiments.reading import _action_values, _outliers, _scaling
 from experiments.reading._context import Context, Mask, check_choice, listed, quoted
 from experiments.reading._loss_functions import LossFunction, loss_function
-from experiments.reading._rows import Rows
-from experiments.reading._series import ObservationForm, Series
+from experiments.reading.cells import _numbers
 from experiments.reading.decisions import Decisions
+from experiments.reading.files import _sources
+from experiments.reading.files._rows import Rows
 from experiments.reading.log import Log, LogRows
+from experiments.reading.time_series import _intervals, _periods, _series, _time_zones
+from experiments.reading.time_series._calendar import PERIODS
+from experiments.reading.time_series._series import ObservationSchema, Series
 from experiments.table import Keys, LossTable, Observed, TableError
 from finite.core import checks
 from finite.core.jit import Floats
@@ -45,11 +39,11 @@ def _levels(given: Any) -> Floats:
     return np.sort(values)
 
 
-def _shared_forecasts(forecasts: Floats, places: _periods.Places) -> Floats:
+def _shared_forecasts(forecasts: Floats, times: _periods.RowTimes) -> Floats:
     """A task plays one action for all its rows. So a forecast that one of those lacks is missing from them all."""
     missing = np.isnan(forecasts)
     lacking = pd.DataFrame(missing & ~missing.all(axis=1, keepdims=True))
-    return np.where(lacking.groupby([places.beginning, places.within]).transform("any"), np.nan, forecasts)
+    return np.where(lacking.groupby([times.beginning, times.within]).transform("any"), np.nan, forecasts)
 
 
 def _row_losses(
@@ -103,11 +97,11 @@ def _keep_time_columns(rows: Rows, context: Context) -> None:
     context.notices.append(f"The times were taken from {shown}. --time names other columns.")
 
 
-def _log_rows(series: Series, forecasts: Floats, places: _periods.Places, weights: Floats) -> tuple[LogRows, Floats]:
+def _log_rows(series: Series, forecasts: Floats, times: _periods.RowTimes, weights: Floats) -> tuple[LogRows, Floats]:
     """In order of time, with the key of each row's round."""
-    order = np.lexsort((places.time, places.again, places.within, places.beginning))
-    columns: tuple[Any, ...] = places.time / 1000, places.within / 1000, series.observed, forecasts, weights
-    return LogRows(*(column[order] for column in columns)), places.beginning[order] / 1000
+    order = np.lexsort((times.wall, times.fold, times.within, times.beginning))
+    columns: tuple[Any, ...] = times.wall / 1000, times.within / 1000, series.observed, forecasts, weights
+    return LogRows(*(column[order] for column in columns)), times.beginning[order] / 1000
 
 
 def losses_from(
@@ -179,17 +173,17 @@ def losses_from(
     if (forecasts is None) == (levels is None):
         raise TableError("give the actions either as --forecasts a,b (columns) or as --levels 100,200 (numbers)")
     period, timezone = str(period).strip().lower(), None if timezone is None else str(timezone)
-    check_choice("period", period, tuple(_periods.PERIODS))
+    check_choice("period", period, tuple(PERIODS))
     function, slot_length = loss_function(loss), _periods.slot_length(slot, period)
     level_values = None if levels is None else _levels(levels)
     time_columns = context.earlier.time_columns if time is None else time
     forecast_columns = [] if forecasts is None else listed("forecasts", forecasts)
-    form = ObservationForm(time_columns, _numbers.tidy(observed), forecast_columns)
+    schema = ObservationSchema(time_columns, _numbers.tidy(observed), forecast_columns)
     if isinstance(source, pd.Series):
         source = source.to_frame(observed)
 
     with _sources.naming_errors(source):
-        rows = _sources.opened(source, form, where, context)
+        rows = _sources.opened(source, schema, where, context)
         if not isinstance(rows, Rows):
             raise TableError("observations need named columns; give a DataFrame or a file with a header")
         if time is None:
@@ -199,12 +193,12 @@ def losses_from(
         if period == "week" and not has_year:
             raise TableError("dates without a year have no weekday; add the year, or pass --period day")
         starts = _intervals.as_starts(series.stamps, stamps, timezone, context)
-        local = _clocks.local_times(starts, timezone, context, series.rows.where)
-        places = _periods.places_of(local, period, slot_length)
+        local = _time_zones.local_times(starts, timezone, context, series.rows.where)
+        times = _periods.row_times(local, period, slot_length)
 
         if level_values is None:
             actions, values = series.names[1:], np.arange(1.0, len(series.names))
-            offered = _shared_forecasts(series.forecasts, places) if unavailable else series.forecasts
+            offered = _shared_forecasts(series.forecasts, times) if unavailable else series.forecasts
         else:
             actions, values = [f"{value:.15g}" for value in level_values], level_values
             shape = len(series.observed), len(values)
@@ -212,30 +206,30 @@ def losses_from(
             offered = np.broadcast_to(values, shape)
         losses = _row_losses(series, offered, function, unavailable, context)
         has_loss, has_forecast = ~np.isnan(losses).all(axis=1), ~np.isnan(offered).all(axis=1)
-        _check_not_empty(has_loss, places.beginning[has_forecast] / 1000, series, unavailable, context)
-        schedule = _periods.schedule(places, losses, has_forecast, series, context)
+        _check_not_empty(has_loss, times.beginning[has_forecast] / 1000, series, unavailable, context)
+        schedule = _periods.schedule(times, losses, has_forecast, series, context)
         if has_year and has_loss.any():
-            _clocks.keep_last_time(local, has_loss, context)
+            _time_zones.keep_last_time(local, has_loss, context)
         _outliers.check_observations(series, offered, losses, function, context)
 
         def where_loss(entry: int, action: int) -> str:
             return f"{series.rows.where(schedule.first_row[entry])}, action {actions[action]!r}"
 
-        scaled = _scaling.scaled(schedule.losses, where_loss, context, from_zero=True)
-        table = LossTable(
+        scale_used = _scaling.scale_of(schedule.losses, where_loss, context, from_zero=True)
+        table = _scaling.scaled_table(
+            schedule.losses,
+            scale_used,
+            context,
             rounds=schedule.rounds,
             tasks=schedule.tasks,
             actions=actions,
             action_values=values,
-            notices=tuple(context.notices),
-            rescaled=scaled.range,
             _round=schedule.round,
             _task=schedule.task,
-            _values=scaled.values,
             _start=schedule.start,
             _end=schedule.end,
             _ticks=schedule.ticks,
-            keys=Keys(list(schedule.round_keys), list(schedule.task_keys), [action.casefold() for action in actions]),
+            keys=Keys(schedule.round_keys, schedule.task_keys, [action.casefold() for action in actions]),
             observed=Observed(
                 loss=function.name,
                 unit=f"{function.words} of {series.names[0]}",
@@ -244,15 +238,13 @@ def losses_from(
                 last_round_is_partial=schedule.last_round_is_partial,
             ),
             date_order=context.decisions.dates,
-            decisions=context.decisions,
             log=Log(
-                *_log_rows(series, offered, places, schedule.row_weights),
+                *_log_rows(series, offered, times, schedule.row_weights),
                 next_key=schedule.next_key,
                 loss=None if callable(loss) else str(loss),
                 has_forecasts=levels is None,
                 unavailable=unavailable,
                 has_year=has_year,
             ),
-            _unscaled=scaled.unscaled,
         )
-        return _actions.with_values(table, action_values, order_is_stated=False)
+        return _action_values.with_values(table, action_values, order_is_stated=False)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _short_dates
 from experiments.reading._context import Context, Where
+from experiments.reading.cells import _short_dates
 from experiments.table import TableError
 from finite.core.jit import Floats, Ints
 from finite.core.warned import collected_warnings
@@ -106,6 +106,11 @@ def seconds_of(moments: pd.DatetimeIndex) -> Floats:
     """Since 1970, on the moments' own clock."""
     microseconds = moments.tz_localize(None).to_numpy().astype("datetime64[us]").astype(np.int64)
     return np.where(moments.isna(), np.nan, microseconds / 1e6)
+
+
+def moments(seconds: Floats) -> pd.DatetimeIndex:
+    """The inverse of :func:`seconds_of`, to the millisecond."""
+    return pd.DatetimeIndex(np.round(np.asarray(seconds) * 1000).astype(np.int64).astype("datetime64[ms]"))
 
 
 def _seconds(text: str) -> float:

@@ -1,6 +1,5 @@
 """Picking one series from a file that holds several: the option ``where``, and when to suggest it."""
 
-import dataclasses
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -9,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _cells, _numbers
-from experiments.reading._cells import Column
 from experiments.reading._context import Context, as_option, listed, quoted
-from experiments.reading._rows import Fit, Form, Layout, Rows, key, position
+from experiments.reading.cells import _numbers
+from experiments.reading.files import _columns
+from experiments.reading.files._columns import Column
+from experiments.reading.files._rows import Fit, Layout, Rows, Schema, key, position
 from experiments.table import TableError
 from finite.core.jit import Ints
 
@@ -21,7 +21,7 @@ _PART_OF_A_TIME = re.compile(r"(.*[_ ])?(hour|time|minute)([_ ].*)?")
 
 def _conditions(given: Any) -> dict[str, str]:
     if isinstance(given, Mapping):
-        return {_numbers.tidy(name): _cells.text_of(value) for name, value in given.items()}
+        return {_numbers.tidy(name): _columns.text_of(value) for name, value in given.items()}
     conditions: dict[str, str] = {}
     for entry in listed("where", given):
         name, equals, value = (part.strip() for part in entry.partition("="))
@@ -29,34 +29,28 @@ def _conditions(given: Any) -> dict[str, str]:
             raise TableError(
                 f"where must give each column one value, as in zone=FI or zone=FI,kind=load, got {given!r}"
             )
-        conditions[name] = _cells.text_of(value)
+        conditions[name] = _columns.text_of(value)
     return conditions
 
 
-@dataclasses.dataclass
-class _WithConditions:
-    """A form that also looks for the columns that rows are picked by."""
+class WithConditions:
+    """A schema that also looks for the columns that the option ``where`` picks rows by."""
 
-    form: Form
-    conditions: dict[str, str]
-    has_times: bool
+    def __init__(self, schema: Schema, where: Any) -> None:
+        self.schema, self.conditions, self.has_times = schema, _conditions(where), schema.has_times
 
     def fit(self, header: Sequence[str]) -> Fit:
-        fit, found = self.form.fit(header), len(set(map(key, self.conditions)) & set(map(key, header)))
+        fit, found = self.schema.fit(header), len(set(map(key, self.conditions)) & set(map(key, header)))
         return Fit(fit.complete, fit.found + found)
 
     def lay_out(self, header: Sequence[str], where: str) -> Layout:
-        layout = self.form.lay_out(header, where)
+        layout = self.schema.lay_out(header, where)
         layout.conditions = {position(name, header, "--where", where): v for name, v in self.conditions.items()}
         if layout.guessed:
             layout.numbers = [i for i in layout.numbers if i not in layout.conditions]
         if not layout.numbers:
             raise TableError(f"{where} has no column of losses beside those named in --where")
         return layout
-
-
-def with_conditions(form: Form, where: Any) -> Form:
-    return form if where is None else _WithConditions(form, _conditions(where), form.has_times)
 
 
 def _matching(column: Column, value: str) -> np.ndarray:
@@ -78,7 +72,7 @@ def _letters(text: str) -> str:
 def selected(rows: Rows, context: Context) -> Rows:
     """The rows that meet the layout's conditions."""
     for i, value in rows.layout.conditions.items():
-        column = _cells.column(rows.frame[i])
+        column = _columns.column(rows.frame[i])
         kept = np.flatnonzero(_matching(column, value))
         if not len(kept):
             values = quoted(filter(None, column.texts)) or "nothing"
@@ -97,7 +91,7 @@ def suggestion(keys: Ints, rows: Rows) -> str:
     frame = rows.read_all() if rows.read_all else rows.frame
     used = {*rows.layout.labels.values(), *rows.layout.numbers}
     columns = {
-        name.strip(): _cells.column(frame[i])
+        name.strip(): _columns.column(frame[i])
         for i, name in enumerate(rows.header)
         if name and i not in used and not _PART_OF_A_TIME.fullmatch(key(name))
     }

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from experiments.reading._clocks import before_changes
 from experiments.reading._context import Context
-from experiments.reading._dates import DAY, Stamps, duration, duration_text
+from experiments.reading.cells._dates import DAY, Stamps, duration, duration_text
+from experiments.reading.time_series._time_zones import before_changes
 from experiments.table import TableError
 from finite.core.jit import Floats
 

@@ -9,27 +9,26 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _clocks, _repeats, _selecting
-from experiments.reading._clocks import LocalTimes
+from experiments.reading import _duplicates
 from experiments.reading._context import Context, Mask
-from experiments.reading._dates import WEEKDAYS, clock_text, duration, weekday
-from experiments.reading._series import Series
+from experiments.reading.cells._dates import WEEKDAYS, clock_text, duration, moments
+from experiments.reading.files import _where
+from experiments.reading.time_series._calendar import DAY_MS, MINUTE_MS, PERIODS, SECOND_MS, Calendar
+from experiments.reading.time_series._series import Series
+from experiments.reading.time_series._time_zones import LocalTimes
 from experiments.table import TableError
 from finite.core.jit import Floats, Ints
 
-_SECOND, _MINUTE, _HOUR, _DAY = 1000, 60_000, 3_600_000, 86_400_000
-PERIODS = {"hour": _HOUR, "day": _DAY, "week": 7 * _DAY}
-_A_MONDAY = 4 * _DAY  # 5 January 1970
-_SATURDAY = 5
+_A_MONDAY = 4 * DAY_MS  # 5 January 1970
 
 
-class Places(NamedTuple):
-    """Of each row of a log."""
+class RowTimes(NamedTuple):
+    """Where each row of a log lies in time."""
 
     period: str
     slot: int | None
-    time: Ints
-    again: np.ndarray  # whether it is in the second pass through an hour
+    wall: Ints
+    fold: Mask  # whether it is in the second pass through an hour
     beginning: Ints  # of its round. The second pass through an hour begins a millisecond after the first
     within: Ints  # the time of its task, from the beginning
 
@@ -58,34 +57,28 @@ def slot_length(slot: object, period: str) -> int | None:
     if slot is None:
         return None
     text = f"{slot.total_seconds()}s" if isinstance(slot, datetime.timedelta) else str(slot)
-    length = round((duration(text) or 0) * _SECOND)
+    length = round((duration(text) or 0) * SECOND_MS)
     if not length or PERIODS[period] % length:
         raise TableError(f"slot must be a length that divides the {period}, such as 15min or 1h, got {slot!r}")
     return length
 
 
-def places_of(local: LocalTimes, period: str, slot: int | None) -> Places:
-    times = np.round(local.wall * _SECOND).astype(np.int64)
-    within = (times - _A_MONDAY) % PERIODS[period]
-    beginnings = times - within + (local.again & (period == "hour"))  # an hour that comes twice is two rounds
-    return Places(period, slot, times, local.again, beginnings, within // slot * slot if slot else within)
-
-
-def _round_labels(beginnings: Ints, period: str, has_year: bool) -> list[str]:
-    layout = ("%Y-%m-%d" if has_year else "%b %d") + (" %H:%M" if period == "hour" else "")
-    labels = _clocks.moments(beginnings / _SECOND).strftime(layout)
-    return [f"{label} again" if beginning % _HOUR else label for label, beginning in zip(labels, beginnings)]
+def row_times(local: LocalTimes, period: str, slot: int | None) -> RowTimes:
+    wall = np.round(local.wall * SECOND_MS).astype(np.int64)
+    within = (wall - _A_MONDAY) % PERIODS[period]
+    beginnings = wall - within + (local.fold & (period == "hour"))  # an hour that comes twice is two rounds
+    return RowTimes(period, slot, wall, local.fold, beginnings, within // slot * slot if slot else within)
 
 
 def _task_labels(times: Ints, period: str) -> list[str]:
-    with_seconds = bool((times % _MINUTE).any())
-    clocks = [clock_text(time % _DAY / _SECOND, with_seconds) for time in times.tolist()]
+    with_seconds = bool((times % MINUTE_MS).any())
+    clocks = [clock_text(time % DAY_MS / SECOND_MS, with_seconds) for time in times.tolist()]
     if period == "hour":
         return [clock.removeprefix("00") for clock in clocks]
     if period == "day":
         return clocks
-    days = [WEEKDAYS[time // _DAY] for time in times.tolist()]
-    return [f"{day} {clock}" for day, clock in zip(days, clocks)] if (times % _DAY).any() else days
+    days = [WEEKDAYS[time // DAY_MS] for time in times.tolist()]
+    return [f"{day} {clock}" for day, clock in zip(days, clocks)] if (times % DAY_MS).any() else days
 
 
 def _usual_step(times: Ints) -> int | None:
@@ -94,68 +87,26 @@ def _usual_step(times: Ints) -> int | None:
     return int(gaps[counts.argmax()]) if len(gaps) and counts.max() > counts.sum() / 2 else None
 
 
-def _check_repeats(places: Places, has_loss: Mask, is_next: Mask, series: Series, context: Context) -> None:
+def _check_duplicates(times: RowTimes, has_loss: Mask, is_next: Mask, series: Series, context: Context) -> None:
     """Rows with losses may share a time only in a slot. Then, and in the next round, they may be of several series."""
     for chosen in (has_loss, is_next):
         rows = np.flatnonzero(chosen)
-        keys = (2 * places.time + places.again)[rows]
-        repeats = _repeats.find(keys)
-        if not repeats or (places.slot and 3 * repeats.n_rows < len(rows)):
+        keys = (2 * times.wall + times.fold)[rows]
+        repeats = _duplicates.find(keys)
+        if not repeats or (times.slot and 3 * repeats.n_rows < len(rows)):
             continue
         row, original = series.rows.where(rows[repeats.row]), series.rows.where(rows[repeats.original])
-        time = _clocks.moments(places.time / _SECOND)[rows[repeats.row]]
+        time = moments(times.wall / SECOND_MS)[rows[repeats.row]]
         fault = f"{row} is a duplicate of {original}: both are at {time}"
-        pick_one = _selecting.suggestion(keys, series.rows.take(rows))
-        if chosen is has_loss and not places.slot:
+        pick_one = _where.suggestion(keys, series.rows.take(rows))
+        if chosen is has_loss and not times.slot:
             raise TableError(
-                f"{fault}; {pick_one}{_repeats.REMEDY}. If the hour is in another column, add it to --time, as in "
+                f"{fault}; {pick_one}{_duplicates.REMEDY}. If the hour is in another column, add it to --time, as in "
                 "--time date,hour"
             )
-        if pick_one or not places.slot:
+        if pick_one or not times.slot:
             outcome = "Losses at one time are added up" if chosen is has_loss else "Forecasts for one time are averaged"
             context.notices.append(f"{outcome}, and {fault}; {pick_one}choose how with --duplicates.")
-
-
-def _days_off(context: Context) -> list[int]:
-    """The weekdays that have passed twice, or for a weekend once, and have never had a round."""
-    decisions = context.decisions
-    if decisions.first_round is None or decisions.last_round is None:
-        return []
-    days = np.arange(decisions.first_round, decisions.last_round, _DAY / _SECOND)[:14]
-    passed = np.bincount(weekday(days), minlength=7)
-    never = [day for day in range(7) if day not in decisions.weekdays and passed[day]]
-    weekend_is_off = {_SATURDAY, _SATURDAY + 1} <= set(never)
-    return [day for day in never if passed[day] > 1 or (weekend_is_off and day >= _SATURDAY)]
-
-
-def _working_days(days_off: list[int]) -> list[bool]:
-    return [day not in days_off for day in range(7)]
-
-
-def _following(beginnings: Ints, period: str, days_off: list[int]) -> Ints:
-    """When the round after each of these begins."""
-    following = beginnings // _HOUR * _HOUR + PERIODS[period]
-    if not days_off:
-        return following
-    days = np.busday_offset((following // _DAY).astype("datetime64[D]"), 0, "forward", _working_days(days_off))
-    return days.astype(np.int64) * _DAY
-
-
-def _say_missing_rounds(played: Ints, period: str, days_off: list[int], has_year: bool, context: Context) -> None:
-    if (last := context.earlier.last_round) is not None and round(last * _SECOND) < played[0]:
-        played = np.append(round(last * _SECOND), played)
-    due, came = _following(played[:-1], period, days_off), played[1:]
-    skipped = np.maximum((came - due) // PERIODS[period], 0)
-    if days_off:
-        due_days, came_days = ((times // _DAY).astype("datetime64[D]") for times in (due, came))
-        skipped = np.busday_count(due_days, came_days, _working_days(days_off))
-        names = " or ".join(WEEKDAYS[day] for day in days_off)
-        context.notices.append(f"There has been no round on any {names}, so none is expected or planned for then.")
-    if skipped.any():
-        context.notices.append(
-            f"A whole {period} with no losses is not a round: {skipped.sum():,} in all, the first being "
-            f"{_round_labels(due[skipped > 0][:1], period, has_year)[0]}."
-        )
 
 
 def _say_gaps(schedule: Schedule, period: str, is_regular: bool, context: Context) -> None:
@@ -182,9 +133,9 @@ def _say_gaps(schedule: Schedule, period: str, is_regular: bool, context: Contex
         )
 
 
-def schedule(places: Places, losses: Floats, has_forecast: Mask, series: Series, context: Context) -> Schedule:
+def schedule(times: RowTimes, losses: Floats, has_forecast: Mask, series: Series, context: Context) -> Schedule:
     """``losses`` is ``(rows, actions)``. A row of NaN has a time but no loss. After an earlier file, all may be so."""
-    period, slot, times, _, beginnings, within = places
+    period, slot, wall, _, beginnings, within = times
     length, has_year, has_loss = PERIODS[period], series.stamps.has_year, ~np.isnan(losses).all(axis=1)
     played = np.unique(beginnings[has_loss])
     rows = np.flatnonzero(np.isin(beginnings, played))
@@ -192,17 +143,18 @@ def schedule(places: Places, losses: Floats, has_forecast: Mask, series: Series,
     key_of_row = np.searchsorted(played, beginnings[rows]) * len(task_times) + task_of_row
     keys, first, entry = np.unique(key_of_row, return_index=True, return_inverse=True)
     way = context.duplicates or "sum"
-    entry_losses = (_repeats.combined(entry, losses[rows], way) if len(rows) > len(keys) else losses[rows])[first]
+    entry_losses = (_duplicates.combined(entry, losses[rows], way) if len(rows) > len(keys) else losses[rows])[first]
     row_weights = np.zeros(len(losses))
-    row_weights[has_loss] = _repeats.weights(entry[has_loss[rows]], way)
+    row_weights[has_loss] = _duplicates.weights(entry[has_loss[rows]], way)
     if sharing := int(pd.Series(entry[has_loss[rows]]).duplicated(keep=False).sum()):
         context.notices.append(
-            f"Where rows share a round and task, their losses were {_repeats.COMBINED[way]}: {sharing:,} rows in all."
+            f"Where rows share a round and task, their losses were {_duplicates.COMBINED[way]}: "
+            f"{sharing:,} rows in all."
         )
 
     round_, start = keys // len(task_times), within[rows][first]
     end = np.where(np.diff(round_, append=len(played)) > 0, length, np.roll(start, -1))  # until the round's next task
-    step = slot or _usual_step(times)
+    step = slot or _usual_step(wall)
     if step:
         end = np.minimum(end, start + step)
     present = ~np.isnan(entry_losses).all(axis=1)
@@ -211,21 +163,21 @@ def schedule(places: Places, losses: Floats, has_forecast: Mask, series: Series,
     task_times, task = np.unique(start[present], return_inverse=True)  # a time that never has a loss is no task
     tasks = _task_labels(task_times, period)
     if has_year:
-        context.decisions.add_rounds((played / _SECOND).tolist())
-    days_off = _days_off(context) if period == "day" else []
+        context.decisions.add_rounds((played / SECOND_MS).tolist())
+    calendar = Calendar(period, has_year, context.decisions)
     latest = context.decisions.last_round  # which may be in an earlier file
-    last = played[-1:] if latest is None else np.array([round(latest * _SECOND)])
+    last = played[-1:] if latest is None else np.array([round(latest * SECOND_MS)])
     later = beginnings[has_forecast & (beginnings > last)]
-    following = later.min(keepdims=True) if len(later) else _following(last, period, days_off)
+    following = later.min(keepdims=True) if len(later) else calendar.following(last)
     is_next = has_forecast & (beginnings == following)
-    row_weights[is_next] = _repeats.weights(pd.factorize(within[is_next])[0], way)
+    row_weights[is_next] = _duplicates.weights(pd.factorize(within[is_next])[0], way)
     if context.duplicates is None:
-        _check_repeats(places, has_loss, is_next & bool(series.forecasts.size), series, context)
+        _check_duplicates(times, has_loss, is_next & bool(series.forecasts.size), series, context)
     found = Schedule(
-        rounds=_round_labels(played, period, has_year),
-        round_keys=(played / _SECOND).tolist(),
+        rounds=calendar.labels(played),
+        round_keys=(played / SECOND_MS).tolist(),
         tasks=tasks,
-        task_keys=(task_times / _SECOND).tolist(),
+        task_keys=(task_times / SECOND_MS).tolist(),
         round=round_[present],
         task=task,
         start=start[present] / length,
@@ -234,11 +186,11 @@ def schedule(places: Places, losses: Floats, has_forecast: Mask, series: Series,
         losses=entry_losses[present],
         first_row=rows[first][present],
         row_weights=row_weights,
-        next_round=_round_labels(following, period, has_year)[0],
-        next_key=following[0] / _SECOND,
+        next_round=calendar.labels(following)[0],
+        next_key=following[0] / SECOND_MS,
         last_round_is_partial=len(reach) > 1 and bool(reach[-1] < np.median(reach[:-1])),
     )
     if len(played):
-        _say_missing_rounds(played, period, days_off, has_year, context)
+        calendar.say_missing_rounds(played, context)
         _say_gaps(found, period, step is not None, context)
     return found

@@ -1,4 +1,4 @@
-"""The rows of a table of observations, as times and numbers."""
+"""The columns of a table of observations, and its rows as times and numbers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.reading import _cells, _numbers, _times
 from experiments.reading._context import Context, listed
-from experiments.reading._dates import Stamps
-from experiments.reading._rows import Fit, Layout, Rows, key, position, spare_columns
+from experiments.reading.cells import _numbers
+from experiments.reading.cells._dates import Stamps
+from experiments.reading.files import _columns
+from experiments.reading.files._rows import Fit, Layout, Rows, key, position, spare_columns
+from experiments.reading.time_series import _timestamps
 from experiments.table import TableError
 from finite.core.jit import Floats
 
@@ -17,7 +19,7 @@ _USUAL_TIME_NAMES = (["timestamp"], ["datetime"], ["date", "time"], ["date", "ho
 
 
 @dataclass
-class ObservationForm:
+class ObservationSchema:
     """The columns of a table of observations."""
 
     time: str | Sequence[str] | None
@@ -65,14 +67,14 @@ def of_rows(rows: Rows, unavailable: bool, context: Context) -> Series:
     """``unavailable`` lets a column of forecasts be empty. After an earlier file, the observed one may be."""
     time_cells = [rows.frame[i] for i in rows.layout.labels.values()]
     are_datetimes = len(time_cells) == 1 and time_cells[0].dtype.kind == "M"
-    columns = {} if are_datetimes else {role: _cells.column(rows.frame[i]) for role, i in rows.layout.labels.items()}
+    columns = {} if are_datetimes else {role: _columns.column(rows.frame[i]) for role, i in rows.layout.labels.items()}
     if are_datetimes:
         is_header, timeless = np.zeros(len(rows.frame), dtype=bool), time_cells[0].isna().to_numpy()
     else:
-        is_header = _cells.repeated_headers(rows, columns)
-        timeless = np.any([_cells.missing(column, context) for column in columns.values()], axis=0)
-    _cells.check_unnamed_columns(rows)
-    numbers = _cells.numbers_of(rows, rows.layout.numbers, is_header, context)
+        is_header = _columns.repeated_headers(rows, columns)
+        timeless = np.any([_columns.missing(column, context) for column in columns.values()], axis=0)
+    _columns.check_unnamed_columns(rows)
+    numbers = _columns.numbers_of(rows, rows.layout.numbers, is_header, context)
     lost = timeless & ~np.isnan(numbers).all(axis=1)
     if lost.any():
         context.notices.append(
@@ -83,10 +85,10 @@ def of_rows(rows: Rows, unavailable: bool, context: Context) -> Series:
         raise TableError("there are no rows with a time under the header; check --time")
     rows, numbers = rows.take(kept), numbers[kept]
     if are_datetimes:
-        stamps = _times.of_datetimes(time_cells[0].iloc[kept])
+        stamps = _timestamps.of_datetimes(time_cells[0].iloc[kept])
     else:
-        stamps = _times.of_columns([column.take(kept) for column in columns.values()], context, rows.where)
-    names = [_cells.text_of(rows.header[i]) for i in rows.layout.numbers]
+        stamps = _timestamps.of_columns([column.take(kept) for column in columns.values()], context, rows.where)
+    names = [_columns.text_of(rows.header[i]) for i in rows.layout.numbers]
     for k, (name, column) in enumerate(zip(names, numbers.T)):
         if np.isnan(column).all() and not (unavailable if k else context.earlier.last_round is not None):
             remedy = ", or pass --unavailable to play the other forecasts" if k else ""

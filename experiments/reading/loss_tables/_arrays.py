@@ -1,19 +1,20 @@
 """Losses that are already ``(n, M, N)``: an array, or a DataFrame for each round."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _cells, _outliers, _scaling
+from experiments.reading import _outliers, _scaling
 from experiments.reading._context import Context, quoted
-from experiments.reading._entries import say_absent
+from experiments.reading.files import _columns
+from experiments.reading.loss_tables._entries import say_absent
 from experiments.table import Keys, LossTable, TableError
 from finite.core import checks
 
 
-def from_array(source: Any, context: Context) -> LossTable:
+def from_array(source: Any, context: Context, labels: tuple[list[Any], list[Any]] | None = None) -> LossTable:
+    """``labels`` are those of the tasks and of the actions. By default they are indices."""
     try:
         given = np.asarray(source)
     except ValueError:
@@ -24,7 +25,7 @@ def from_array(source: Any, context: Context) -> LossTable:
         )
     checks.fits(8 * given.size, f"losses of shape {given.shape}", "keep fewer rounds, tasks or actions")
     n, n_tasks, n_actions = given.shape
-    values = _cells.as_typed(given).reshape(-1, n_actions)
+    values = _columns.as_typed(given).reshape(-1, n_actions)
     if np.ma.isMaskedArray(source):
         values[np.ma.getmaskarray(source).reshape(values.shape)] = np.nan
     values[np.isin(values, context.missing.numbers)] = np.nan
@@ -33,29 +34,28 @@ def from_array(source: Any, context: Context) -> LossTable:
         return f"round {row // n_tasks}, task {row % n_tasks}"
 
     absent = np.isnan(values).all(axis=1)
-    losses = _scaling.scaled(values, where, context, single_precision=given.dtype == np.float32)
+    scale = _scaling.scale_of(values, where, context, single_precision=given.dtype == np.float32)
     _outliers.check_losses(values, where, context)
     if (partial := np.isnan(values).any(axis=1) & ~absent).any():
         raise TableError(f"{where(int(partial.argmax()))}: only some actions' losses are NaN; give all of them or none")
     if absent.any():
         say_absent(int(absent.sum()), where(int(absent.argmax())), context)
     round_, task = np.divmod(np.flatnonzero(~absent), n_tasks)
-    return LossTable(
+    tasks, actions = labels or (list(range(n_tasks)), list(range(n_actions)))
+    return _scaling.scaled_table(
+        values[~absent],
+        scale,
+        context,
         rounds=list(range(n)),
-        tasks=list(range(n_tasks)),
-        actions=list(range(n_actions)),
+        tasks=tasks,
+        actions=actions,
         action_values=np.arange(1.0, n_actions + 1),
-        notices=tuple(context.notices),
-        rescaled=losses.range,
         _round=round_,
         _task=task,
-        _values=losses.values[~absent],
         _start=task / n_tasks,
         _end=(task + 1) / n_tasks,
-        _ticks={j / n_tasks: str(j) for j in range(n_tasks)},
-        keys=Keys(rounds=None, tasks=list(range(n_tasks)), actions=list(range(n_actions))),
-        decisions=context.decisions,
-        _unscaled=None if losses.unscaled is None else losses.unscaled[~absent],
+        _ticks={j / n_tasks: str(label) for j, label in enumerate(tasks)},
+        keys=Keys(rounds=None, tasks=list(tasks), actions=list(actions)),
     )
 
 
@@ -86,7 +86,7 @@ def _names(labels: pd.Index) -> list[Any]:
     """Text, as in any table; but indices if the frame was given no labels."""
     if isinstance(labels, pd.RangeIndex):
         return labels.tolist()
-    return [_cells.text_of(label) for label in (labels.to_numpy() if labels.dtype.kind == "f" else labels)]
+    return [_columns.text_of(label) for label in (labels.to_numpy() if labels.dtype.kind == "f" else labels)]
 
 
 def from_frames(frames: Any, context: Context) -> LossTable:
@@ -99,12 +99,4 @@ def from_frames(frames: Any, context: Context) -> LossTable:
     for t, frame in enumerate(frames):
         rows, columns = _positions(frame.index, tasks, "tasks", t), _positions(frame.columns, actions, "actions", t)
         rounds.append(frame.to_numpy()[np.ix_(rows, columns)])
-    table = from_array(rounds, context)
-    task_names, action_names = _names(tasks), _names(actions)
-    return dataclasses.replace(
-        table,
-        tasks=task_names,
-        actions=action_names,
-        _ticks={j / len(tasks): str(name) for j, name in enumerate(task_names)},
-        keys=Keys(rounds=None, tasks=task_names, actions=action_names),
-    )
+    return from_array(rounds, context, (_names(tasks), _names(actions)))

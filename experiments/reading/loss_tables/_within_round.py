@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from experiments.reading._context import Context
-from experiments.reading._dates import DAY, HOUR, WEEKDAYS, clock_text, weekday
-from experiments.reading._labels import Meaning
+from experiments.reading.cells._dates import DAY, HOUR, WEEKDAYS, clock_text, weekday
+from experiments.reading.loss_tables._labels import Meaning
 from finite.core.jit import Floats, Ints
 
 

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -109,23 +109,19 @@ def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
 
 
-class Codes(NamedTuple):
+class MissingCodes:
     """A user's own ways to write a missing value. A number matches however it is spelt, and a word in any case."""
 
-    words: frozenset[str]
-    numbers: list[float]
-
-    @classmethod
-    def of(cls, entries: list[str]) -> "Codes":
-        numbers = [plain(entry, ".") for entry in entries]
-        return cls(frozenset(entry.casefold() for entry in entries), [float(n) for n in numbers if n is not None])
+    def __init__(self, entries: list[str]) -> None:
+        self.words = {entry.casefold() for entry in entries}
+        self.numbers = [float(number) for entry in entries if (number := plain(entry, "."))]
 
     def has(self, cell: object) -> bool:
         """Whether the cell is one of the codes, as the user spelt it."""
         return bool(self.words) and tidy(cell).casefold() in self.words
 
 
-def loss(text: str, mark: str | None) -> float | None:
+def parse(text: str, mark: str | None) -> float | None:
     """NaN for a missing value, and None for text that is not a number."""
     text = tidy(text)
     if mark != "," and _PLAIN.fullmatch(text):

@@ -2,8 +2,8 @@
 
 import codecs
 
-from experiments.reading._code_pages import likeliest
 from experiments.reading._context import Context
+from experiments.reading.files._code_pages import likeliest
 from experiments.table import TableError
 
 _MARKS = (

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _numbers
 from experiments.reading._context import Context, Stated, Where, quoted
-from experiments.reading._dates import DAY
-from experiments.reading._labels import Labels
+from experiments.reading.cells import _numbers
+from experiments.reading.cells._dates import DAY
+from experiments.reading.loss_tables._labels import Labels
 from experiments.table import TableError
 from finite.core.jit import Floats, Ints
 
@@ -59,19 +59,23 @@ def permuted(labels: Labels, order: Ints) -> Labels:
     return Labels(np.argsort(order)[labels.codes], texts, values, labels.kind, keys)
 
 
-def first_after_break(times: Floats, order: Ints, codes: Ints, rounds: Ints) -> int | None:
-    """The time of day at which rounds begin, by its code, if the file shows that they run past midnight.
+def pass_midnight(times: Floats, order: Ints, codes: Ints, rounds: Ints, first_label: str, context: Context) -> bool:
+    """Whether the file shows that its rounds run past midnight, from ``first_label`` on. If so, give notice.
 
     They do if the file's ``order`` passes midnight once, most rounds have times on both sides of it, and a round is
     no longer that way than if it were sorted.
     """
     first, last = int(order[0]), int(order[-1])
     if first == 0 or times[-1] >= DAY or not np.array_equal(order, np.roll(np.arange(len(order)), -first)):
-        return None
-    if times[last] + DAY - times[first] > times[-1] - times[0]:
-        return None
+        return False
     on_both_sides = np.intersect1d(rounds[codes >= first], rounds[codes < first])
-    return first if len(on_both_sides) > (rounds.max() + 1) / 2 else None
+    if times[last] + DAY - times[first] > times[-1] - times[0] or len(on_both_sides) <= (rounds.max() + 1) / 2:
+        return False
+    context.notices.append(
+        f"A round starts at {first_label} and runs past midnight, as in the file. --task-order sorted starts it at "
+        "midnight."
+    )
+    return True
 
 
 def _matching_key(text: str) -> Any:
@@ -110,12 +114,6 @@ def say_sorted(role: str, labels: Labels, order: Ints, context: Context, where: 
         )
 
 
-def say_past_midnight(first: str, context: Context) -> None:
-    context.notices.append(
-        f"A round starts at {first} and runs past midnight, as in the file. --task-order sorted starts it at midnight."
-    )
-
-
 def arranged(role: str, labels: Labels, groups: Ints, stated: Stated | None, context: Context, where: Where) -> Labels:
     """The labels in their final order. The file's own order is sought within each of ``groups``, one for each row."""
     if isinstance(stated, list):
@@ -129,8 +127,8 @@ def arranged(role: str, labels: Labels, groups: Ints, stated: Stated | None, con
         return permuted(labels, pd.unique(labels.codes)) if stated == "file" else labels
     if stated == "file" or labels.values is None:
         return permuted(labels, order)
-    if role == "task" and labels.kind == "time" and first_after_break(labels.values, order, labels.codes, groups):
-        say_past_midnight(labels.texts[order[0]], context)
+    are_times = role == "task" and labels.kind == "time"
+    if are_times and pass_midnight(labels.values, order, labels.codes, groups, labels.texts[order[0]], context):
         return permuted(labels, order)
     say_sorted(role, labels, order, context, where)
     return labels

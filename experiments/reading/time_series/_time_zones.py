@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from experiments.reading._context import Context, Where, quoted
-from experiments.reading._dates import DAY, HOUR, Stamps, seconds_of, weekday
+from experiments.reading._context import Context, Mask, Where, quoted
+from experiments.reading.cells._dates import DAY, HOUR, Stamps, moments, seconds_of, weekday
 from experiments.table import TableError
 from finite.core.jit import Floats
 
@@ -25,12 +25,8 @@ _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
 
 class LocalTimes(NamedTuple):
     wall: Floats  # seconds since 1970 on the local clock
-    again: np.ndarray  # True for a row in the second pass through an hour, after the clock went back
+    fold: Mask  # as in datetime: True in the second pass through an hour, after the clock went back
     offset: Floats  # of that clock from UTC; NaN where it is not known
-
-
-def moments(seconds: Floats) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(np.round(np.asarray(seconds) * 1000).astype(np.int64).astype("datetime64[ms]"))
 
 
 def _zone(name: str) -> zoneinfo.ZoneInfo:
@@ -74,25 +70,25 @@ def _is_newest_first(wall: Floats) -> bool:
     return bool(np.sign(np.diff(wall)).sum() < 0)
 
 
-def _second_pass(wall: Floats, hours: Floats, context: Context) -> np.ndarray:
+def _folds(wall: Floats, hours: Floats, context: Context) -> Mask:
     """Which rows with no offset come after the clock went back, in these ``hours`` that it repeats."""
-    again, last = np.zeros(len(wall), dtype=bool), context.earlier.last_time
+    fold, last = np.zeros(len(wall), dtype=bool), context.earlier.last_time
     direction = -1 if _is_newest_first(wall) else 1
     for hour in hours:
         rows = np.flatnonzero(wall // HOUR * HOUR == hour)[::direction]
         repeats, steps_back = pd.Series(wall[rows]).duplicated().to_numpy(), np.diff(wall[rows], prepend=-np.inf) <= 0
         if repeats.any():  # one step back shows where the second pass starts, even if the first lacks some rows
-            again[rows] = np.cumsum(steps_back) > 0 if steps_back.sum() == 1 else repeats
+            fold[rows] = np.cumsum(steps_back) > 0 if steps_back.sum() == 1 else repeats
         elif last is not None and hour <= wall.min() <= last < hour + HOUR:  # the earlier file ended in this hour
-            again[rows] = True
-    return again
+            fold[rows] = True
+    return fold
 
 
 def _instants(wall: Floats, zone: zoneinfo.ZoneInfo, context: Context, where: Where) -> Floats:
     """Of times on the zone's clock."""
     come_twice = moments(wall).tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
-    again = _second_pass(wall, np.unique(wall[come_twice] // HOUR * HOUR), context)
-    local = moments(wall).tz_localize(zone, ambiguous=~again, nonexistent="NaT")
+    fold = _folds(wall, np.unique(wall[come_twice] // HOUR * HOUR), context)
+    local = moments(wall).tz_localize(zone, ambiguous=~fold, nonexistent="NaT")
     if local.isna().any():
         row = int(local.isna().argmax())
         raise TableError(
@@ -165,14 +161,14 @@ def _with_offsets(stamps: Stamps, in_one_zone: bool, context: Context, where: Wh
         wall, offset = np.append(wall, last), np.append(offset, last_offset)
     order = np.argsort(wall - offset, kind="stable")
     wall, offset = wall[order], offset[order]
-    again = np.zeros(len(wall), dtype=bool)
+    fold = np.zeros(len(wall), dtype=bool)
     forward: list[float] = []
     back: list[float] = []
     previous_change = -np.inf
     for i in np.flatnonzero(np.diff(offset)) + 1:
         pair, step = slice(i - 1, i + 1), offset[i] - offset[i - 1]
         if step < 0:
-            again[order[i:]] |= wall[i:] // HOUR <= wall[i - 1] // HOUR
+            fold[order[i:]] |= wall[i:] // HOUR <= wall[i - 1] // HOUR
         if in_one_zone or _some_zone_changes(wall[pair] - offset[pair], offset[pair]):
             if wall[i] - wall[i - 1] < DAY:  # or the rows do not show the day of the change
                 (forward if step > 0 else back).append(wall[i])
@@ -191,10 +187,10 @@ def _with_offsets(stamps: Stamps, in_one_zone: bool, context: Context, where: Wh
             "pass --timezone."
         )
     _say_changes(np.array(forward), np.array(back), True, context)
-    return LocalTimes(stamps.wall, again[:n_rows], stamps.offset)
+    return LocalTimes(stamps.wall, fold[:n_rows], stamps.offset)
 
 
-def _could_be_a_change(wall: Floats) -> np.ndarray:
+def _could_be_a_change(wall: Floats) -> Mask:
     """Clocks are changed on Sundays in spring and autumn, in the small hours."""
     return (weekday(wall) == _SUNDAY) & moments(wall).month.isin(_MONTHS_OF_CHANGE) & (wall % DAY < 4 * HOUR)
 
@@ -221,9 +217,9 @@ def _without_offsets(stamps: Stamps, context: Context) -> LocalTimes:
     back, forward = _changes_of_one_zone(hours, skipped) if stamps.has_year else (hours[:0], skipped[:0])
     if counts.max() > 2 or (np.diff(back) < 300 * DAY).any():  # these are duplicates, whatever the clock did
         back = back[:0]
-    again = _second_pass(wall, back, context)
-    _say_changes(forward, wall[again], False, context)
-    return LocalTimes(wall, again, stamps.offset)
+    fold = _folds(wall, back, context)
+    _say_changes(forward, wall[fold], False, context)
+    return LocalTimes(wall, fold, stamps.offset)
 
 
 def _offset_text(seconds: float) -> str:
@@ -259,7 +255,7 @@ def local_times(stamps: Stamps, timezone: str | None, context: Context, where: W
     return _with_offsets(stamps, False, context, where)
 
 
-def keep_last_time(local: LocalTimes, has_loss: np.ndarray, context: Context) -> None:
+def keep_last_time(local: LocalTimes, has_loss: Mask, context: Context) -> None:
     """Record where the clock stood at the latest row with a loss, which is where the next file goes on."""
     rows, earlier = np.flatnonzero(has_loss), context.earlier
     row = rows[(local.wall - np.nan_to_num(local.offset))[rows].argmax()]

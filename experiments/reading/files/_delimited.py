@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from experiments.reading._context import Context
-from experiments.reading._numbers import MISSING, decimal_mark
-from experiments.reading._rows import Form, Layout, Rows
+from experiments.reading.cells._numbers import MISSING, decimal_mark
+from experiments.reading.files._rows import Layout, Rows, Schema
 from experiments.support.floats import EVERY_DIGIT
 from experiments.table import TableError
 from finite.core.warned import collected_warnings
@@ -46,16 +46,16 @@ def _uncommented(cells: list[str]) -> list[str]:
     return cells
 
 
-def _header(content: bytes, form: Form) -> _Header:
+def _header(content: bytes, schema: Schema) -> _Header:
     """The first line that has every column needed, or else the likeliest."""
     candidates = []
     for index, line in enumerate(islice(io.BytesIO(content), _SAMPLE)):
         for rank, delimiter in enumerate(_DELIMITERS):
             cells = next(_records(line.strip(b"\n "), delimiter), (0, []))[1]
             uncommented = _uncommented(cells)
-            if uncommented != cells and form.fit(uncommented) > form.fit(cells):
+            if uncommented != cells and schema.fit(uncommented) > schema.fit(cells):
                 cells = uncommented
-            fit, spaced = form.fit(cells), delimiter == " "
+            fit, spaced = schema.fit(cells), delimiter == " "
             found = 0 if spaced and not fit.complete else fit.found
             width = 0 if spaced else len([cell for cell in cells if cell.strip()])
             badness = (not fit.complete, -found, spaced, -min(width, 3), index, rank)
@@ -101,14 +101,14 @@ def _read(body: bytes, delimiter: str, width: int, layout: Layout, as_text: bool
         )
 
 
-def parse(content: bytes, form: Form, context: Context) -> Rows:
+def parse(content: bytes, schema: Schema, context: Context) -> Rows:
     """The rows of UTF-8 text. Numbers are parsed here if they are plain, and otherwise kept as text."""
-    found_header = _header(content, form)
+    found_header = _header(content, schema)
     delimiter, index = found_header.delimiter, found_header.line
     body = b"".join(content.split(b"\n", index + 1)[index + 1 :])
     sample = [cells for _, cells in islice(_records(body, delimiter), _SAMPLE) if any(map(str.strip, cells))]
     header = _names(found_header, sample)
-    layout = form.lay_out(header, f"line {index + 1}")
+    layout = schema.lay_out(header, f"line {index + 1}")
 
     def where(row: int) -> str:
         before = next(islice(_records(body, delimiter), row, None))[0] if b'"' in body else row

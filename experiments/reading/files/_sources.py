@@ -16,10 +16,10 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _delimited, _rows, _selecting, _workbooks
 from experiments.reading._context import Context, quoted
-from experiments.reading._decode import to_utf8
-from experiments.reading._rows import Form, Rows
+from experiments.reading.files import _delimited, _rows, _where, _workbooks
+from experiments.reading.files._encodings import to_utf8
+from experiments.reading.files._rows import Rows, Schema
 from experiments.table import TableError
 from finite.core import checks
 
@@ -116,15 +116,15 @@ def _array(content: bytes) -> np.ndarray:
         raise TableError(f"the .npy file is damaged, or holds something other than numbers ({error})") from None
 
 
-def opened(source: Any, form: Form, where: Any, context: Context) -> Any:
+def opened(source: Any, schema: Schema, where: Any, context: Context) -> Any:
     """The ``Rows`` of a DataFrame or a file that meet the option ``where``, a .npy file's array, or else the source."""
     if not isinstance(source, pd.DataFrame | str | os.PathLike | io.IOBase):
         return source
-    content = _rows_or_array(source, _selecting.with_conditions(form, where), context)
-    return _selecting.selected(content, context) if isinstance(content, Rows) else content
+    content = _rows_or_array(source, schema if where is None else _where.WithConditions(schema, where), context)
+    return _where.selected(content, context) if isinstance(content, Rows) else content
 
 
-def _rows_or_array(source: Any, form: Form, context: Context) -> Rows | np.ndarray:
+def _rows_or_array(source: Any, schema: Schema, context: Context) -> Rows | np.ndarray:
     content, engine = b"", None
     if not isinstance(source, pd.DataFrame):
         content = _unpacked(_content(source))
@@ -133,13 +133,13 @@ def _rows_or_array(source: Any, form: Form, context: Context) -> Rows | np.ndarr
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         engine = "xlrd"
     if engine:
-        return _workbooks.workbook_rows(content, engine, form, context)
+        return _workbooks.workbook_rows(content, engine, schema, context)
     if context.sheet is not None:
         raise TableError("this is not a workbook, so it has no sheets; leave out --sheet")
     if isinstance(source, pd.DataFrame):
-        return _rows.from_frame(source, form)
+        return _rows.from_frame(source, schema)
     if content.startswith(_NPY):
         return _array(content)
     if content.startswith(b"PAR1"):
-        return _workbooks.parquet_rows(content, form)
-    return _delimited.parse(to_utf8(content, context), form, context)
+        return _workbooks.parquet_rows(content, schema)
+    return _delimited.parse(to_utf8(content, context), schema, context)

@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _rows
 from experiments.reading._context import Context, quoted
-from experiments.reading._numbers import is_missing
-from experiments.reading._rows import Fit, Form, Rows
+from experiments.reading.cells._numbers import is_missing
+from experiments.reading.files import _rows
+from experiments.reading.files._rows import Fit, Rows, Schema
 from experiments.table import TableError
 from finite.core import checks
 from finite.core.interrupts import reraise_interrupt
 from finite.core.warned import collected_warnings
 
 _SAMPLE = 200  # rows in which the header is sought
-_LIBRARIES = {"openpyxl": "openpyxl", "xlrd": "xlrd", "odf": "odfpy", "pyxlsb": "pyxlsb"}
 
 
 def _unreadable(what: str, error: Exception) -> TableError:
@@ -24,7 +23,7 @@ def _unreadable(what: str, error: Exception) -> TableError:
     return TableError(f"the {what} is damaged, or is not one ({error}); save the table as CSV")
 
 
-def parquet_rows(content: bytes, form: Form) -> Rows:
+def parquet_rows(content: bytes, schema: Schema) -> Rows:
     try:
         from pyarrow import parquet
     except ImportError:
@@ -41,7 +40,7 @@ def parquet_rows(content: bytes, form: Form) -> Rows:
         frame = pd.read_parquet(io.BytesIO(content))
     except Exception as error:
         raise _unreadable("Parquet file", error) from None
-    return _rows.from_frame(frame, form)
+    return _rows.from_frame(frame, schema)
 
 
 def _opened(content: bytes, engine: str) -> pd.ExcelFile:
@@ -49,7 +48,7 @@ def _opened(content: bytes, engine: str) -> pd.ExcelFile:
     try:
         return pd.ExcelFile(io.BytesIO(content), engine=engine, engine_kwargs=settings)
     except ImportError:
-        library = _LIBRARIES[engine]
+        library = "odfpy" if engine == "odf" else engine
         raise TableError(f"this workbook needs {library}: pip install {library}, or save the table as CSV") from None
     except Exception as error:
         raise _unreadable("workbook", error) from None
@@ -59,18 +58,17 @@ def _cells(book: pd.ExcelFile, sheet: str, n_rows: int | None = None) -> pd.Data
     return pd.read_excel(book, sheet, header=None, dtype=object, na_filter=False, nrows=n_rows)
 
 
-def _header_row(cells: pd.DataFrame, form: Form) -> tuple[int, Fit]:
+def _header_row(cells: pd.DataFrame, schema: Schema) -> tuple[int, Fit]:
     """The first row that fits best, or else the first with several names."""
-    best, best_merit = 0, (Fit(False, 0), 0)
-    for index, row in enumerate(cells.head(_SAMPLE).itertuples(index=False)):
+    merits = []
+    for row in cells.head(_SAMPLE).itertuples(index=False):
         names = [str(cell) for cell in row]
-        merit = form.fit(names), min(3, len([name for name in names if name.strip()]))
-        if merit > best_merit:
-            best, best_merit = index, merit
-    return best, best_merit[0]
+        merits.append((schema.fit(names), min(3, len([name for name in names if name.strip()]))))
+    best = max(merits)
+    return merits.index(best), best[0]
 
 
-def _chosen_sheet(book: pd.ExcelFile, form: Form, context: Context) -> str:
+def _chosen_sheet(book: pd.ExcelFile, schema: Schema, context: Context) -> str:
     names = [str(name) for name in book.sheet_names]
     if context.sheet is not None:
         wanted = str(context.sheet)
@@ -81,7 +79,7 @@ def _chosen_sheet(book: pd.ExcelFile, form: Form, context: Context) -> str:
             return names[int(wanted) - 1]
         raise TableError(f"there is no sheet {wanted!r}; give --sheet one of {quoted(names)}, or its number from 1")
     tops = {name: _cells(book, name, _SAMPLE) for name in names}
-    fits = {name: _header_row(top, form)[1] for name, top in tops.items() if not top.empty}
+    fits = {name: _header_row(top, schema)[1] for name, top in tops.items() if not top.empty}
     if not fits:
         raise TableError("the workbook is empty")
     chosen = context.earlier.sheet if context.earlier.sheet in fits else max(fits, key=fits.__getitem__)
@@ -129,18 +127,18 @@ def _check_labels(failed: pd.Series, sheet: str, context: Context) -> None:
             )
 
 
-def workbook_rows(content: bytes, engine: str, form: Form, context: Context) -> Rows:
+def workbook_rows(content: bytes, engine: str, schema: Schema, context: Context) -> Rows:
     """The rows of one sheet. ``engine`` is pandas' name for the library that reads this kind of workbook."""
     with collected_warnings(UserWarning), _opened(content, engine) as book:  # they are about styles
-        sheet = context.decisions.sheet = _chosen_sheet(book, form, context)
+        sheet = context.decisions.sheet = _chosen_sheet(book, schema, context)
         cells = _cells(book, sheet)
         if cells.empty:
             raise TableError(f"the sheet {sheet!r} is empty; choose another with --sheet")
         no_value = cells.isna() | (cells == "")
         _spell_out_errors(cells, book, sheet)
-        index, _ = _header_row(cells, form)
+        index, _ = _header_row(cells, schema)
         header = [str(cell) for cell in cells.iloc[index]]
-        layout = form.lay_out(header, f"row {index + 1} of sheet {sheet!r}")
+        layout = schema.lay_out(header, f"row {index + 1} of sheet {sheet!r}")
         labels = [*layout.labels.values(), *layout.conditions]
         if engine == "openpyxl":
             _spell_out_formulas(cells, content, book.book[sheet], [*labels, *layout.numbers])

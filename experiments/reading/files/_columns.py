@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _numbers
 from experiments.reading._context import Context, Mask
-from experiments.reading._rows import Rows, key
+from experiments.reading.cells import _numbers
+from experiments.reading.files._rows import Rows, key
 from experiments.table import TableError
 from finite.core.decimals import widen
 from finite.core.jit import Floats, Ints
@@ -176,7 +176,7 @@ def _parsed(rows: Rows, written: _Written, ignored: Mask, context: Context) -> F
         cell = written.distinct[i]
         try:
             is_number = isinstance(cell, numbers.Real) and not isinstance(cell, np.float32 | np.float16)
-            value = float(cell) if is_number else _numbers.loss(cell, context.mark if isinstance(cell, str) else ".")
+            value = float(cell) if is_number else _numbers.parse(cell, context.mark if isinstance(cell, str) else ".")
         except _numbers.Ambiguous:
             raise TableError(
                 f"{written.place(rows, cell)} has a comma that could mark decimals or thousands; "

@@ -61,16 +61,11 @@ def _is_in_block(character: str, page: str, first: bytes, last: bytes) -> bool:
     return len(code) == 2 and first <= code <= last
 
 
-def _simplified(before: str, character: str) -> float:
-    if not _is_in_block(character, "gb2312", b"\xb0\xa1", b"\xd7\xfe"):  # the 3,755 characters of everyday use
+def _chinese(block: tuple[str, bytes, bytes], usual_chance: float, before: str, character: str) -> float:
+    """``block`` holds the few thousand characters of everyday use."""
+    if not _is_in_block(character, *block):
         return _RARE
-    return 2e-3 if character in _COMMON_HANZI else 1.5e-4
-
-
-def _traditional(before: str, character: str) -> float:
-    if not _is_in_block(character, "big5", b"\xa4\x40", b"\xc6\x7e"):  # likewise, 5,401
-        return _RARE
-    return 2e-3 if character in _COMMON_HANZI else 6e-5
+    return 2e-3 if character in _COMMON_HANZI else usual_chance
 
 
 def _japanese(before: str, character: str) -> float:
@@ -92,8 +87,8 @@ _MODELS: dict[str, _Model] = {
     "cp1253": partial(_alphabet, _GREEK),
     "cp1255": partial(_alphabet, _HEBREW),
     "cp1256": partial(_alphabet, _ARABIC),
-    "gbk": _simplified,
-    "cp950": _traditional,
+    "gbk": partial(_chinese, ("gb2312", b"\xb0\xa1", b"\xd7\xfe"), 1.5e-4),
+    "cp950": partial(_chinese, ("big5", b"\xa4\x40", b"\xc6\x7e"), 6e-5),
     "cp932": _japanese,
     "cp949": _korean,
 }

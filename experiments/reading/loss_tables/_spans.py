@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.reading import _labels, _order
 from experiments.reading._context import Context, Where
-from experiments.reading._dates import DAY, HOUR
-from experiments.reading._labels import Labels, Meaning
+from experiments.reading.cells._dates import DAY, HOUR
+from experiments.reading.loss_tables import _labels, _order
+from experiments.reading.loss_tables._labels import Labels, Meaning
 from experiments.table import TableError
 from finite.core.jit import Floats, Ints
 
@@ -28,22 +28,20 @@ def _day_start(edges: Labels, first: Ints, rounds: Ints, context: Context) -> in
     order = _order.file_order(codes, rounds, len(used))
     if order is None or edges.values is None:
         return None
+    code = int(used[order[0]])
     if context.orders["task"] == "file":
-        return int(used[order[0]])
-    if _order.first_after_break(edges.values[used], order, codes, rounds):
-        _order.say_past_midnight(edges.texts[used[order[0]]], context)
-        return int(used[order[0]])
-    return None
+        return code
+    return code if _order.pass_midnight(edges.values[used], order, codes, rounds, edges.texts[code], context) else None
 
 
 def spans(codes: Ints, meaning: Meaning, rounds: Ints, context: Context, where: Where) -> Spans:
     """``codes`` holds the rows' starts and then their ends, and ``rounds`` each row's round."""
     if meaning.values is None:
-        odd = meaning.odd or 0
-        is_end, row = divmod(int((codes == odd).argmax()), len(rounds))
+        unparsed = meaning.unparsed or 0
+        is_end, row = divmod(int((codes == unparsed).argmax()), len(rounds))
         raise TableError(
-            f"{where(row)}: the {'end' if is_end else 'start'} {meaning.texts[odd]!r} cannot be placed; the start and "
-            "end columns must hold only numbers, only times of day, or only dates"
+            f"{where(row)}: the {'end' if is_end else 'start'} {meaning.texts[unparsed]!r} cannot be placed; the "
+            "start and end columns must hold only numbers, only times of day, or only dates"
         )
     edges = _labels.merged(codes, meaning, True)
     assert edges.values is not None

@@ -6,10 +6,11 @@ An *entry* is one round's losses for one task: a row of a wide table, or a row f
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _repeats, _selecting
-from experiments.reading._axes import Axes
-from experiments.reading._body import Body
+from experiments.reading import _duplicates
 from experiments.reading._context import Context, quoted
+from experiments.reading.files import _where
+from experiments.reading.loss_tables._axes import Axes
+from experiments.reading.loss_tables._body import Body
 from experiments.table import TableError
 from finite.core.jit import Floats, Ints
 
@@ -17,16 +18,16 @@ from finite.core.jit import Floats, Ints
 def without_repeats(body: Body, axes: Axes, context: Context) -> Floats:
     """The body's values, with rows that repeat each other combined as the user asks, or else refused."""
     keys = axes.row_keys(body.wide)
-    repeats = _repeats.find(keys)
+    repeats = _duplicates.find(keys)
     if repeats is None:
         return body.values
     if way := context.duplicates:
         context.notices.append(
-            f"Where rows repeat a round and task, their losses were {_repeats.COMBINED[way]}: {repeats.n_rows:,} in "
+            f"Where rows repeat a round and task, their losses were {_duplicates.COMBINED[way]}: {repeats.n_rows:,} in "
             f"all, first on {body.where(repeats.row)}."
         )
-        return _repeats.combined(keys, body.values, way)
-    i, pick_one = repeats.row, _selecting.suggestion(keys, body.rows)
+        return _duplicates.combined(keys, body.values, way)
+    i, pick_one = repeats.row, _where.suggestion(keys, body.rows)
     duplicate = f"{body.where(i)} is a duplicate of {body.where(repeats.original)}"
     if not body.columns.keys() & {"task", "start"}:
         candidates = f" (among {quoted(body.names)})" if body.wide else ""
@@ -35,7 +36,7 @@ def without_repeats(body: Body, axes: Axes, context: Context) -> Floats:
             f"or {pick_one}combine a round's rows with --duplicates mean"
         )
     action = "" if body.wide else f", action {axes.actions.texts[axes.actions.codes[i]]!r}"
-    raise TableError(f"{duplicate}: {axes.describe(axes.entry_keys()[i])}{action}; {pick_one}{_repeats.REMEDY}")
+    raise TableError(f"{duplicate}: {axes.describe(axes.entry_keys()[i])}{action}; {pick_one}{_duplicates.REMEDY}")
 
 
 def check_complete(body: Body, axes: Axes) -> None:

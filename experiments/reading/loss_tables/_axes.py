@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _labels, _order, _places, _repeats, _within_round
-from experiments.reading._body import Body
-from experiments.reading._cells import Column
+from experiments.reading import _duplicates
 from experiments.reading._context import Context, Stated
-from experiments.reading._labels import Labels, Meaning
+from experiments.reading.files._columns import Column
+from experiments.reading.loss_tables import _labels, _order, _spans, _within_round
+from experiments.reading.loss_tables._body import Body
+from experiments.reading.loss_tables._labels import Labels, Meaning
 from experiments.table import TableError
 from finite.core.jit import Ints
 
@@ -43,10 +44,10 @@ def meaning_of(role: str, column: Column, body: Body, context: Context) -> Meani
         return body.where(column.first_row(label) % len(body.values))
 
     meaning = _labels.meaning(role, column, context, where_label)
-    if meaning.odd is not None and role != "span" and column.order is None:
+    if meaning.unparsed is not None and role != "span" and column.order is None:
         context.notices.append(
-            f"The {role}s are taken in order of first appearance, since {meaning.texts[meaning.odd]!r} on "
-            f"{where_label(meaning.odd)} is not a number, time or date like the others."
+            f"The {role}s are taken in order of first appearance, since {meaning.texts[meaning.unparsed]!r} on "
+            f"{where_label(meaning.unparsed)} is not a number, time or date like the others."
         )
     return meaning
 
@@ -66,7 +67,7 @@ def _within_rounds(
     return converted
 
 
-def spans_of(body: Body, rounds: Meaning, context: Context) -> _places.Spans | None:
+def spans_of(body: Body, rounds: Meaning, context: Context) -> _spans.Spans | None:
     if "start" not in body.columns:
         return None
     if context.equal_widths:
@@ -78,10 +79,10 @@ def spans_of(body: Body, rounds: Meaning, context: Context) -> _places.Spans | N
         np.append(start.codes, end.codes + len(start.texts)), start.texts + end.texts, start.typed or end.typed
     )
     codes, meaning = _within_rounds(both, meaning_of("span", both, body, context), body, rounds, context)
-    return _places.spans(codes, meaning, body.columns["round"].codes, context, body.where)
+    return _spans.spans(codes, meaning, body.columns["round"].codes, context, body.where)
 
 
-def merged(body: Body, rounds: Meaning, spans: _places.Spans | None, context: Context) -> Axes:
+def merged(body: Body, rounds: Meaning, spans: _spans.Spans | None, context: Context) -> Axes:
     """Low and low are one label, unless the table uses them as two."""
     columns = body.columns
     actions = meaning_of("action", columns["action"], body, context)
@@ -99,7 +100,7 @@ def merged(body: Body, rounds: Meaning, spans: _places.Spans | None, context: Co
         )
 
     def clashes(axes: Axes) -> int:
-        repeats = _repeats.find(axes.row_keys(body.wide))
+        repeats = _duplicates.find(axes.row_keys(body.wide))
         lost_columns = len(body.names) - len(axes.actions.texts) if body.wide else 0
         return lost_columns + (repeats.n_rows if repeats else 0)
 
@@ -113,7 +114,7 @@ def merged(body: Body, rounds: Meaning, spans: _places.Spans | None, context: Co
     return axes
 
 
-def arranged(body: Body, axes: Axes, spans: _places.Spans | None, context: Context) -> Axes:
+def arranged(body: Body, axes: Axes, spans: _spans.Spans | None, context: Context) -> Axes:
     def stated(role: str) -> Stated | None:
         column = body.columns.get(role)
         return context.orders[role] or (column.order if column else None)

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from experiments.reading import _numbers
-from experiments.reading._dates import MILLISECONDS
-from experiments.reading._short_dates import MONTH
+from experiments.reading.cells import _numbers
+from experiments.reading.cells._dates import MILLISECONDS
+from experiments.reading.cells._short_dates import MONTH
 from finite.core.jit import Floats
 
 _QUANTITY = re.compile(r"([+\-−]?[\d.,' ]*\d) ?((?:[^\W\d_]|[%°‰/²³.])*)")

@@ -8,11 +8,10 @@ from typing import NamedTuple, Protocol
 import pandas as pd
 
 from experiments.reading._context import Where, quoted
-from experiments.reading._numbers import as_meant, tidy
+from experiments.reading.cells._numbers import as_meant, tidy
 from experiments.table import TableError
 from finite.core.jit import Ints
 
-ROLES = ("round", "task", "action", "loss", "start", "end")
 _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?")
 _INDEX = re.compile(r"index|level_\d|x(\.\d)?|\.\.\.1|row\.?names?|#")
 
@@ -62,7 +61,7 @@ class Fit(NamedTuple):
     found: int  # how many of the columns sought it has
 
 
-class Form(Protocol):
+class Schema(Protocol):
     """The columns that a reader looks for."""
 
     has_times: bool
@@ -103,63 +102,7 @@ def spare_columns(header: Sequence[str], used: Sequence[int]) -> tuple[list[int]
     return named, unnamed
 
 
-@dataclass
-class LossForm:
-    """A long or wide table of losses."""
-
-    names: dict[str, str]  # the user's own name for a role's column
-    action_columns: list[str] = field(default_factory=list)
-    has_times = False
-
-    def _roles(self, header: Sequence[str]) -> dict[str, int]:
-        keys = [key(cell) for cell in header]
-        taken = {key(name) for name in [*self.names.values(), *self.action_columns]}
-        if self.action_columns:
-            taken |= {"action", "loss"}
-        wanted = {role: key(self.names.get(role, role)) for role in ROLES if role in self.names or role not in taken}
-        return {role: keys.index(name) for role, name in wanted.items() if name in keys}
-
-    def _lacking(self, roles: dict[str, int]) -> list[str]:
-        needed = {"round", *self.names}
-        if roles.keys() & {"action", "loss"}:
-            needed |= {"action", "loss"}
-        if self.names.keys() & {"start", "end"}:
-            needed |= {"start", "end"}
-        return [role for role in ROLES if role in needed and role not in roles]
-
-    def fit(self, header: Sequence[str]) -> Fit:
-        roles = self._roles(header)
-        return Fit(complete=not self._lacking(roles), found=len(roles))
-
-    def lay_out(self, header: Sequence[str], where: str) -> Layout:
-        roles, cells = self._roles(header), [tidy(cell) for cell in header]
-        if missing := self._lacking(roles):
-            names = " or ".join(repr(self.names.get(role, role)) for role in missing)
-            flags = " and ".join(f"--{role}-column" for role in missing)
-            other_route = ", or, if it holds observations and not losses, pass --time and --observed"
-            raise TableError(
-                f"{where} has no column named {names}: its columns are {quoted(filter(None, cells))}; "
-                f"name yours with {flags}{'' if roles else other_route}"
-            )
-        if not {"start", "end"} <= roles.keys():
-            roles = {role: i for role, i in roles.items() if role not in ("start", "end")}
-        keys = [key(cell) for cell in cells]
-        for i in roles.values():
-            if keys.count(keys[i]) > 1:
-                raise TableError(f"{where} has two columns named {cells[i]!r}; remove or rename one")
-        named, unnamed = spare_columns(header, list(roles.values()))
-        if "action" in roles:
-            loss = roles.pop("loss")
-            return Layout(roles, [loss], unnamed)
-        if self.action_columns:
-            chosen = [position(name, header, "--action-columns", where) for name in self.action_columns]
-            return Layout(roles, chosen, unnamed)
-        if not named:
-            raise TableError(f"{where} has no losses: add columns named action and loss, or one column for each action")
-        return Layout(roles, named, unnamed, guessed=True)
-
-
-def from_frame(frame: pd.DataFrame, form: Form) -> Rows:
+def from_frame(frame: pd.DataFrame, schema: Schema) -> Rows:
     """A DataFrame's rows. Its index counts as columns if that supplies a column that is sought."""
     labels = frame.index
     column_order = None
@@ -169,10 +112,10 @@ def from_frame(frame: pd.DataFrame, form: Form) -> Rows:
     frame = frame.set_axis(range(len(header)), axis=1).reset_index(drop=True)
 
     index_names = ["" if name is None else str(name) for name in labels.names]
-    holds_times = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) and form.has_times
-    if form.fit([*index_names, *header]) > form.fit(header) or holds_times:
+    holds_times = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) and schema.has_times
+    if schema.fit([*index_names, *header]) > schema.fit(header) or holds_times:
         index_columns = pd.DataFrame({level: labels.get_level_values(level) for level in range(labels.nlevels)})
         frame = pd.concat([index_columns, frame], axis=1, ignore_index=True)
         header = ["" if name in header else name for name in index_names] + header
-    layout = form.lay_out(header, "the DataFrame")
+    layout = schema.lay_out(header, "the DataFrame")
     return Rows(frame, header, layout, lambda row: f"row {labels[row]}", column_order=column_order)

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _dates
-from experiments.reading._cells import Column
 from experiments.reading._context import Context, Where, quoted
-from experiments.reading._dates import DAY, HOUR, Stamps
+from experiments.reading.cells import _dates
+from experiments.reading.cells._dates import DAY, HOUR, Stamps
+from experiments.reading.files._columns import Column
 from experiments.table import TableError
 from finite.core.jit import Floats
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from experiments.reading import _dates, _numbers, _units
-from experiments.reading._cells import Column
 from experiments.reading._context import Context, Where
+from experiments.reading.cells import _dates, _numbers, _quantities
+from experiments.reading.files._columns import Column
 from experiments.table import Key, TableError
 from finite.core.jit import Floats, Ints
 
@@ -23,7 +23,7 @@ class Meaning(NamedTuple):
     values: Any  # an array that orders them, or None for plain text
     kind: str  # number, counter, time, date or text
     #: For text: the first label that spoils a column of which most are numbers, times or dates.
-    odd: int | None = None
+    unparsed: int | None = None
     #: For dates: seconds on the clock as written, whatever the zone.
     wall: Floats | None = None
     #: For numbers among which are both 1.1 and 1.10: their values as counters, which tell those apart.
@@ -92,7 +92,7 @@ def meaning(role: str, column: Column, context: Context, where: Where) -> Meanin
     texts = column.texts
     try:
         numbers = _as_numbers(column, context)
-        quantities = _units.quantities(texts, context.mark) if role == "action" and None in numbers else None
+        quantities = _quantities.quantities(texts, context.mark) if role == "action" and None in numbers else None
     except _numbers.Ambiguous as error:
         text = str(error)
         place = where(next(i for i, label in enumerate(texts) if text in label))
@@ -118,7 +118,7 @@ def meaning(role: str, column: Column, context: Context, where: Where) -> Meanin
         if not np.isnan(stamps.wall).any():
             return Meaning(texts, stamps.instants, "date", wall=stamps.wall)
         understood |= ~np.isnan(stamps.wall)
-    return Meaning(texts, None, "text", odd=int(understood.argmin()) if understood.mean() >= 0.5 else None)
+    return Meaning(texts, None, "text", unparsed=int(understood.argmin()) if understood.mean() >= 0.5 else None)
 
 
 def merged(codes: Ints, meaning: Meaning, loosely: bool) -> Labels:

@@ -1,0 +1,1 @@
+"""From the timestamps of observations to rounds and tasks."""
