@@ -19,7 +19,7 @@ class SourceOption(NamedTuple):
 OBSERVATIONS = "If FILE holds observations"
 COLUMNS = "If FILE holds losses"
 WRITING = "How FILE is written, if that is not clear"
-MENDS = "If an error or a notice asks for it"
+REMEDIES = "If an error or a notice asks for it"
 
 #: The commands also take these by position, so new ones go at the end.
 SOURCE_OPTIONS = (
@@ -43,14 +43,14 @@ SOURCE_OPTIONS = (
     SourceOption("timezone", str, OBSERVATIONS, "Whose clock to follow: Europe/Paris."),
     SourceOption("action_columns", str, COLUMNS, "The columns that are actions: low,high."),
     SourceOption("sheet", str, WRITING, "A workbook's sheet, by name or number."),
-    SourceOption("duplicates", str, MENDS, "Combine repeated rows: mean, sum, first or last."),
-    SourceOption("scale", str, MENDS, "The losses that count as 0 and 1: 0,500."),
-    SourceOption("action_order", str, MENDS, "Lowest first: low,medium,high."),
-    SourceOption("action_values", str, MENDS, "For budget and coherence: low=1,high=5."),
-    SourceOption("round_order", str, MENDS, "file, sorted, or a list."),
-    SourceOption("task_order", str, MENDS, "file, sorted, or a list."),
-    SourceOption("equal_widths", bool, MENDS, "The tasks' numbers are names, not positions."),
+    SourceOption("duplicates", str, REMEDIES, "Combine repeated rows: mean, sum, first or last."),
+    SourceOption("scale", str, REMEDIES, "The losses that count as 0 and 1: 0,500."),
+    SourceOption("action_order", str, REMEDIES, "Lowest first: low,medium,high."),
+    SourceOption("action_values", str, REMEDIES, "For budget and coherence: low=1,high=5."),
+    SourceOption("round_order", str, REMEDIES, "file, sorted, or a list."),
+    SourceOption("task_order", str, REMEDIES, "file, sorted, or a list."),
+    SourceOption("equal_widths", bool, REMEDIES, "The tasks' numbers are names, not positions."),
     SourceOption("stamps", str, WRITING, "A time is its interval's start or end; end=15min."),
     SourceOption("missing", str, WRITING, "Your codes for a missing value: -9999,ND."),
-    SourceOption("where", str, MENDS, "Read one series of several: zone=FI."),
+    SourceOption("where", str, REMEDIES, "Read one series of several: zone=FI."),
 )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from experiments.source_options import COLUMNS, MENDS, OBSERVATIONS, SOURCE_OPTIONS, WRITING, SourceOption
+from experiments.source_options import COLUMNS, OBSERVATIONS, REMEDIES, SOURCE_OPTIONS, WRITING, SourceOption
 
 if TYPE_CHECKING:
     from experiments.table import LossTable
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 #: The source options that were given, by name.
 Reading = Mapping[str, Any]
 _N_IGNORED = 10  # the first of SOURCE_OPTIONS, which a game with no FILE accepts
-_PANELS = (None, OBSERVATIONS, COLUMNS, "Instead of FILE", WRITING, MENDS, "Tuning")
+_PANELS = (None, OBSERVATIONS, COLUMNS, "Instead of FILE", WRITING, REMEDIES, "Tuning")
 
 
 def reading_option(text: str, *names: str) -> Any:

@@ -20,7 +20,7 @@ from experiments.source_options import OBSERVATIONS
 
 if TYPE_CHECKING:
     from experiments.results import Results
-    from experiments.single_run.continuing import Saved
+    from experiments.single_run.loading import Saved
     from experiments.table import LossTable
 
 _TUNING = ("eta", "gamma", "switches", "alpha", "prune", "max_states", "particles")
@@ -98,7 +98,7 @@ def run(
     tuning = given_options(dict(locals()), *_TUNING)
     from experiments import results, single_run
     from experiments.cli import output, terminal
-    from experiments.single_run import continuing, memory
+    from experiments.single_run import loading, saving
     from experiments.sweeps.study import DEFAULTS
 
     has_opponent = bool(opponent or rounds or tasks or actions)
@@ -107,7 +107,7 @@ def run(
         if has_opponent or not file:
             raise ValueError("--unavailable is for the forecasts in FILE; name the file, or leave it out")
         reading = {**reading, "unavailable": True}
-    saved = continuing.open_saved(load, forecaster, constraint or [], tuning, blend) if load else None
+    saved = loading.open_saved(load, forecaster, constraint or [], tuning, blend) if load else None
     source: LossTable | str
     if saved:
         saved, source, reading = _new_rounds(file, saved, reading, skip_seen)
@@ -139,7 +139,7 @@ def run(
         options = {name: value for name, value in reading.items() if name != "decisions"}
         found.manifest["configuration"] |= {"file": str(file or "flights"), "reading": options}
         found.manifest["report"]["notices"] += _notices_on_saving(source, load, save)
-        memory.remember(trained, source, found, reading)
+        saving.remember(trained, source, found, reading)
     if load:
         found.manifest["configuration"]["load"] = str(load)
 
@@ -176,9 +176,9 @@ def _new_rounds(
     """The saved forecaster, the rounds of ``file`` that it is to play, and the options that they were read with."""
     from experiments.cli.terminal import notify
     from experiments.reading import read_source
-    from experiments.single_run import continuing
+    from experiments.single_run import continuing, loading
 
-    reading = continuing.reading_for(saved, given)
+    reading = loading.reading_for(saved, given)
     saved, table = continuing.with_new_forecasts(saved, read_source(file, reading))
     table = continuing.new_rounds(table, saved, given, skip_seen)
     notify(table.notices)
@@ -190,12 +190,12 @@ def _plan_alone(saved: "Saved", table: "LossTable", reading: Reading, as_json: b
     from experiments import single_run
     from experiments.cli.run_report import print_plan
     from experiments.cli.terminal import notify
-    from experiments.single_run import memory
+    from experiments.single_run import saving
 
     plan = single_run.plan_saved(saved, table)
     plan["notices"].append("No new round has been observed, so nothing was played and no results were written.")
     if save:
-        memory.remember_plan(saved.forecaster, table, plan["next_vector"], reading)
+        saving.remember_plan(saved.forecaster, table, plan["next_vector"], reading)
         saved.forecaster.save(save)
     notify(plan["notices"][len(table.notices) :])
     if as_json:

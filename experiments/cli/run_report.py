@@ -9,7 +9,7 @@ import pandas as pd
 
 from experiments.cli.terminal import say, show
 from experiments.results import Results
-from experiments.single_run.remarks import shortened
+from experiments.single_run.notices import shortened
 from experiments.single_run.report import Label, Report
 
 _MOST_ROWS = 40

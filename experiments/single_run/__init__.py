@@ -1,8 +1,8 @@
 """One finite forecaster on one game, beside the baselines.
 
-``playing`` plays the rounds, each by ``turns``, and ``outlook`` plans the next one. ``report`` is the record of what
-was found, and ``assembling`` fills it in, with ``hindsight``, ``units`` and ``remarks``. ``memory`` is what a saved
-forecaster keeps of its game, and ``continuing`` checks new rows against that.
+``playing`` plays the game, by ``one_round``, and ``next_round`` plans ahead. ``report`` is the record of the results,
+and ``assembling`` fills it in, with ``hindsight``, ``units`` and ``notices``. ``saving`` and ``loading`` serve --save
+and --load, and ``continuing`` matches new rows to the saved game.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,10 +14,10 @@ import pandas as pd
 import finite
 from experiments import catalogue
 from experiments.results import Results, new_manifest
-from experiments.single_run import assembling, turns
-from experiments.single_run.continuing import Saved
-from experiments.single_run.outlook import outlook_of
-from experiments.single_run.playing import Match, comparator_grid, play_match, play_rounds
+from experiments.single_run import assembling, one_round
+from experiments.single_run.loading import Saved
+from experiments.single_run.next_round import plan_next
+from experiments.single_run.playing import Match, comparator_grid, play_match
 from experiments.single_run.units import Units
 from experiments.support.names import known
 from experiments.support.parallel import Progress
@@ -26,16 +26,14 @@ from experiments.table import LossTable
 __all__ = ["blend", "comparator_grid", "plan_saved", "run", "run_saved"]
 
 
-def _results(
-    match: Match, played: list[turns.Turn], table: LossTable | None, configuration: Mapping[str, Any]
-) -> Results:
+def _results(match: Match, table: LossTable | None, configuration: Mapping[str, Any]) -> Results:
     units = Units.of(table, match.forecaster)
     summary = assembling.summary_of(match, units)
-    outlook = outlook_of(match.forecaster, table)
-    report = assembling.report_of(match, summary, table, units, outlook)
-    tables = assembling.tables_of(match, summary, report, outlook.marginals)
+    plan = plan_next(match.forecaster, table)
+    report = assembling.report_of(match, summary, table, units, plan)
+    tables = assembling.tables_of(match, summary, report, plan.marginals)
     if table and table.log:
-        tables["played"] = assembling.played_table(table, played)
+        tables["played"] = assembling.played_table(table, match.turns)
     return Results(new_manifest("run", configuration, report=report.as_json()), tables)
 
 
@@ -61,12 +59,9 @@ def blend(forecaster: finite.Forecaster, table: LossTable) -> pd.DataFrame:
     """
     _check_blendable(table)
     blender = finite.Blend(forecaster)
-
-    def play(_: int, round_: turns.Round) -> turns.Turn:
-        assert round_.rows is not None
-        return turns.blend(blender, round_.rows, table)
-
-    return assembling.played_table(table, play_rounds(turns.rounds_of(table), table, play, lambda: None))
+    rounds = one_round.rounds_of(table)
+    turns = one_round.play_each(rounds, lambda round_: one_round.blend(blender, round_, table), lambda: None)
+    return assembling.played_table(table, turns)
 
 
 def run(
@@ -90,23 +85,20 @@ def run(
     for key in options:
         known(f"option of {name}", key, catalogue.FINITE[known("forecaster", name, catalogue.FINITE)])
     configuration = {"forecaster": name, "constraints": list(constraints), "seed": seed, "grid": grid, **options}
-    if isinstance(source, LossTable):
-        table = source
+    table = source if isinstance(source, LossTable) else None
+    if table:
         table.check_tasks_recur()
-        n_rounds, n_tasks, _ = table.losses.shape
-        space = finite.ActionSpace(n_tasks, table.action_values, catalogue.constraint(constraints))
     else:
-        table = None
-        n_rounds, n_tasks, n_actions = shape
-        space = finite.ActionSpace(n_tasks, n_actions, catalogue.constraint(constraints))
         configuration["opponent"] = source
+    n_rounds, n_tasks, n_actions = table.losses.shape if table else shape
+    space = finite.ActionSpace(n_tasks, table.action_values if table else n_actions, catalogue.constraint(constraints))
 
     forecaster = catalogue.finite_forecaster(name, space, n_rounds, options, np.random.SeedSequence([seed, 1]))
     if blend:
         _check_blendable(source)
         finite.Blend(forecaster, cap)
-    match, played = play_match(name, forecaster, source, n_rounds, seed, grid, progress)
-    return _results(match, played, table, configuration), forecaster
+    match = play_match(name, forecaster, source, n_rounds, seed, grid, progress)
+    return _results(match, table, configuration), forecaster
 
 
 def run_saved(
@@ -119,15 +111,14 @@ def run_saved(
         finite.Blend(saved.forecaster, cap)
     if (factor := saved.widening(table)) < 1:
         saved.forecaster.rescale(factor)
-    n_rounds = len(table.rounds)
-    match, played = play_match(saved.name, saved.forecaster, table, n_rounds, seed, grid, progress, saved.plan)
-    return _results(match, played, table, configuration)
+    match = play_match(saved.name, saved.forecaster, table, len(table.rounds), seed, grid, progress, saved.plan)
+    return _results(match, table, configuration)
 
 
 def plan_saved(saved: Saved, table: LossTable) -> dict[str, Any]:
     """For a table with no new round but the next one's forecasts: those fields of a report that give the plan."""
     assert table.observed is not None
-    outlook = outlook_of(saved.forecaster, table, saved.plan)
+    plan = plan_next(saved.forecaster, table, saved.plan)
     return {
         "forecaster": saved.name,
         "n_rounds": 0,
@@ -135,6 +126,6 @@ def plan_saved(saved: Saved, table: LossTable) -> dict[str, Any]:
         "tasks": table.tasks,
         "actions": table.actions,
         "next_round": table.observed.next_round,
-        **assembling.next_round_of(outlook, table.actions, finite.Blend.of(saved.forecaster) is not None),
-        "notices": [*table.notices, *outlook.notices],
+        **assembling.next_round_of(plan, table.actions, finite.Blend.of(saved.forecaster) is not None),
+        "notices": [*table.notices, *plan.notices],
     }

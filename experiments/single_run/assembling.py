@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from experiments.results import law_table
-from experiments.single_run import hindsight, remarks
-from experiments.single_run.outlook import Outlook, outlook_of
+from experiments.single_run import hindsight, notices
+from experiments.single_run.next_round import NextPlan, plan_next
+from experiments.single_run.one_round import Turn
 from experiments.single_run.playing import Match
-from experiments.single_run.report import Label, Report, RivalResult, Stretch
-from experiments.single_run.turns import Turn
+from experiments.single_run.report import BaselineResult, Label, Report, Stretch
 from experiments.single_run.units import Units
 from experiments.table import LossTable
 from finite.core.jit import Floats, Ints
@@ -61,21 +61,21 @@ def _add_other_plans(report: Report, match: Match) -> None:
         report.best_constant_is_legal = constant.vector in match.forecaster.space
 
 
-def next_round_of(outlook: Outlook, actions: list[Label], is_blend: bool) -> dict[str, Any]:
+def next_round_of(plan: NextPlan, actions: list[Label], is_blend: bool) -> dict[str, Any]:
     """The fields of a report that give the plan."""
     return {
         "blend": is_blend,
-        "next_vector": _labelled(outlook.vector, actions),
-        "next_values": None if outlook.values is None else [_number(value) for value in outlook.values],
-        "next_weights": outlook.marginals.tolist() if is_blend else None,
+        "next_vector": _labelled(plan.vector, actions),
+        "next_values": None if plan.values is None else [_number(value) for value in plan.values],
+        "next_weights": plan.marginals.tolist() if is_blend else None,
     }
 
 
 def report_of(
-    match: Match, summary: pd.DataFrame, table: LossTable | None, units: Units, outlook: Outlook | None = None
+    match: Match, summary: pd.DataFrame, table: LossTable | None, units: Units, plan: NextPlan | None = None
 ) -> Report:
     """``table`` is None for a game against an opponent, whose labels are indices. By default this draws the plan."""
-    outlook = outlook or outlook_of(match.forecaster, table)
+    plan = plan or plan_next(match.forecaster, table)
     space, best = match.forecaster.space, match.game.comparator
     rounds: list[Label] = table.rounds if table else list(range(len(match.game.history)))
     tasks: list[Label] = table.tasks if table else list(range(space.n_tasks))
@@ -100,8 +100,8 @@ def report_of(
         best_is_exact=best.exact,
         best_slack=best.slack,
         baselines={
-            rival: RivalResult(loss=float(summary.at[rival, "loss"]), regret=float(summary.at[rival, "regret"]))
-            for rival in match.rivals
+            str(name): BaselineResult(loss=float(row["loss"]), regret=float(row["regret"]))
+            for name, row in summary.drop(match.own_row).iterrows()
         },
         rescaled=table.rescaled if table else None,
         notices=list(table.notices) if table else [],
@@ -110,16 +110,16 @@ def report_of(
         unit=units.name,
         next_round=table.observed.next_round if table and table.observed else None,
         earlier_rounds=match.earlier_rounds,
-        action_rule=remarks.action_rule(space, table) if table else None,
-        advice=remarks.advice(match, summary, units),
-        **next_round_of(outlook, actions, match.own_row != match.name),
+        action_rule=notices.action_rule(space, table) if table else None,
+        advice=notices.advice(match, summary, units),
+        **next_round_of(plan, actions, match.own_row != match.name),
     )
     _add_other_plans(report, match)
     report.in_units = units.figures(report)
     if table and not table.available.all():
         report.notices.append(_IN_HINDSIGHT)
-    report.notices += outlook.notices
-    report.notices += [remark for remark in (units.caveat, report.action_rule, report.advice) if remark]
+    report.notices += plan.notices
+    report.notices += [notice for notice in (units.caveat, report.action_rule, report.advice) if notice]
     return report
 
 

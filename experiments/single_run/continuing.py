@@ -1,119 +1,19 @@
-"""Checking that new rows, and the options given with them, belong to a saved forecaster's game."""
+"""Matching new rows to a saved forecaster's game: its actions, its tasks, and the rounds that it has seen."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import finite
-from experiments import catalogue
-from experiments.reading import given_scale
-from experiments.reading.decisions import Decisions
-from experiments.single_run import memory as memories
-from experiments.single_run.memory import Memory, keys_of, recall
-from experiments.single_run.remarks import shortened
+from experiments.single_run.loading import START_OVER, Saved
+from experiments.single_run.notices import shortened
 from experiments.single_run.report import Label
+from experiments.single_run.saving import Memory, digest, keys_of, round_digests
 from experiments.table import Key, LossTable
-from finite.core.files import PathLike
-from finite.core.jit import Ints
 
-_START_OVER = "or leave out --load to start a new forecaster"
 _CONVINCING = 3  # different rounds of an array that are equal to ones seen, which is then no coincidence
-_NAMES = {
-    finite.ComponentHedge: "component-hedge",
-    finite.Bandit: "bandit",
-    finite.HighProbabilityBandit: "high-probability-bandit",
-    finite.Uniform: "uniform",
-    finite.FollowTheLeader: "leader",
-    finite.FollowThePerturbedLeader: "perturbed-leader",
-}
-
-
-class Saved(NamedTuple):
-    """A forecaster from a file."""
-
-    forecaster: finite.Forecaster
-    name: str
-    constraints: list[str]
-    memory: Memory | None
-
-    @property
-    def plan(self) -> Ints | None:
-        """The vector that was printed for the next round, unless the forecaster has played on since."""
-        if self.memory and self.memory.plan_after == self.forecaster.rounds:
-            return np.array(self.memory.plan)
-        return None
-
-    def widening(self, table: LossTable) -> float:
-        """The factor that takes the forecaster's earlier losses to the table's scale. A blend has its own scale."""
-        if not (self.memory and self.memory.scale and table.rescaled) or finite.Blend.of(self.forecaster):
-            return 1.0
-        (low, high), (new_low, new_high) = self.memory.scale, table.rescaled
-        return (high / 2 - low / 2) / (new_high / 2 - new_low / 2) if high > low else 1.0
-
-
-def _name_of(forecaster: finite.Forecaster) -> str:
-    if isinstance(forecaster, finite.GlobalHedge):
-        return f"global-{forecaster.combine}"
-    if isinstance(forecaster, finite.Hedge):
-        return "adahedge" if forecaster.scale_free else "hedge"
-    if isinstance(forecaster, finite.FixedShare):
-        return "ada-share" if forecaster.scale_free else "fixed-share"
-    return _NAMES[type(forecaster)]
-
-
-def _parts(constraint: finite.Constraint | None) -> set[finite.Constraint]:
-    return set(constraint.parts) if constraint else set()
-
-
-def open_saved(
-    path: PathLike, name: str | None, constraints: Sequence[str], tuning: Mapping[str, Any], blend: bool = False
-) -> Saved:
-    """The file fixes the forecaster, its constraint and its tuning. Any that are given again must agree with it."""
-    forecaster = finite.load(path)
-    memory, constraint = recall(forecaster), forecaster.space.constraint
-    if memory:
-        saved = Saved(forecaster, memory.forecaster, memory.constraints, memory)
-    else:
-        saved = Saved(forecaster, _name_of(forecaster), [repr(constraint)] if constraint else [], None)
-    if name is not None and name != saved.name:
-        raise ValueError(f"{path} holds {saved.name}, not {name}; leave out --forecaster, {_START_OVER}")
-    if blend and not finite.Blend.of(forecaster):
-        raise ValueError(f"{path} has learned to pick one forecast, and not to blend; leave out --blend, {_START_OVER}")
-    if constraints and _parts(catalogue.constraint(constraints)) != _parts(constraint):
-        rule = " & ".join(saved.constraints) or "no constraint"
-        raise ValueError(f"{path} was trained with {rule}; leave out --constraint, {_START_OVER}")
-    for option, value in tuning.items():
-        kept = getattr(forecaster, "n_particles" if option == "particles" else option, None)
-        if value != kept:
-            raise ValueError(f"{path} keeps its own {option}; leave out --{option.replace('_', '-')}, {_START_OVER}")
-    return saved
-
-
-def reading_for(saved: Saved, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The source options for the new rows: the saved ones and the reader's decisions, with any that are given now."""
-    memory = saved.memory
-    if memory is None:
-        return dict(given)
-    if "observed" in given and memory.loss is None:
-        raise ValueError(f"the saved forecaster played a table of losses, not observations; give it one, {_START_OVER}")
-    if given.get("slot", memory.reading.get("slot")) != memory.reading.get("slot"):
-        raise ValueError(f"--slot would change the saved forecaster's tasks; leave it out, {_START_OVER}")
-    low, high = memory.scale or (0.0, 1.0)
-    high = high if high > low else low + 1.0  # every loss so far was the same
-    if (scale := given_scale(given.get("scale"))) and not np.allclose(scale, (low, high), rtol=1e-5, atol=0):
-        raise ValueError(f"the saved scale is {low:.15g},{high:.15g}; leave out --scale, {_START_OVER}")
-    if memory.scale is None and "rescale" in given and "scale" not in given:
-        raise ValueError(
-            "the saved forecaster took its losses as they were, in [0, 1], and --rescale would change that scale; pass "
-            f"--scale 0,1 to clip the new ones to it, {_START_OVER}"
-        )
-    reading = {**memory.reading, **given, "decisions": Decisions(**memory.decisions)}
-    if memory.scale:
-        can_widen = saved.forecaster.scale_free or finite.Blend.of(saved.forecaster)
-        reading |= {"rescale": True} if can_widen and "scale" not in reading else {"scale": f"{low!r},{high!r}"}
-    return reading
 
 
 def _listing(labels: Sequence[Label]) -> str:
@@ -124,9 +24,9 @@ def _stretch(rounds: list[Label]) -> str:
     return repr(rounds[0]) if len(rounds) == 1 else f"{rounds[0]!r} to {rounds[-1]!r}"
 
 
-def _places(labels: list[Label], keys: list[Key], saved_labels: list[Label], saved_keys: list[Key]) -> list[int | None]:
+def _positions(labels: list[Label], keys: list[Key], saved: list[Label], saved_keys: list[Key]) -> list[int | None]:
     """Where each label stands among the saved ones, by its spelling or else by its meaning."""
-    by_label = {label: i for i, label in enumerate(saved_labels)}
+    by_label = {label: i for i, label in enumerate(saved)}
     by_key = {key: i for i, key in enumerate(saved_keys)}
     return [by_label.get(label, by_key.get(key)) for label, key in zip(labels, keys)]
 
@@ -136,9 +36,9 @@ def with_new_forecasts(saved: Saved, table: LossTable) -> tuple[Saved, LossTable
     forecaster, memory, keys = saved.forecaster, saved.memory, keys_of(table).actions
     if memory is None or not (table.log and table.log.unavailable and table.log.has_forecasts):
         return saved, table
-    known = _places(table.actions, keys, memory.actions, memory.action_keys)
+    known = _positions(table.actions, keys, memory.actions, memory.action_keys)
     notices = list(table.notices)
-    for k in (k for k, place in enumerate(known) if place is None):
+    for k in (k for k, position in enumerate(known) if position is None):
         has_values = not np.array_equal(table.action_values, np.arange(1, len(keys) + 1))
         forecaster = forecaster.with_new_action(float(table.action_values[k]) if has_values else None)
         actions, action_keys = [*memory.actions, table.actions[k]], [*memory.action_keys, keys[k]]
@@ -150,40 +50,40 @@ def with_new_forecasts(saved: Saved, table: LossTable) -> tuple[Saved, LossTable
 def _with_saved_actions(
     table: LossTable, memory: Memory, space: finite.ActionSpace, stated: bool, notices: list[str]
 ) -> LossTable:
-    places = _places(memory.actions, memory.action_keys, table.actions, keys_of(table).actions)
+    positions = _positions(memory.actions, memory.action_keys, table.actions, keys_of(table).actions)
     are_forecasts = table.log is not None and table.log.has_forecasts
     if are_forecasts and table.log and table.log.unavailable:
-        for k in (k for k, place in enumerate(places) if place is None):
+        for k in (k for k, position in enumerate(positions) if position is None):
             notices.append(f"The forecast {memory.actions[k]!r} is not named, and so is unavailable.")
-            places[k], table, stated = len(table.actions), table.with_absent_action(str(memory.actions[k])), False
-    order = [place for place in places if place is not None]
-    if sorted(order) != list(range(len(table.actions))) or len(order) < len(places):
+            positions[k], table, stated = len(table.actions), table.with_absent_action(str(memory.actions[k])), False
+    order = [position for position in positions if position is not None]
+    if sorted(order) != list(range(len(table.actions))) or len(order) < len(positions):
         remedy = "make them the same, pass --unavailable" if are_forecasts else "make them the same"
         raise ValueError(
             f"the new rows have the actions {_listing(table.actions)}, but the saved forecaster has "
-            f"{_listing(memory.actions)}; {remedy}, {_START_OVER}"
+            f"{_listing(memory.actions)}; {remedy}, {START_OVER}"
         )
     table = table.with_actions(order)
     if stated and not np.array_equal(table.action_values, space.actions):
         raise ValueError(
-            f"the saved forecaster has its own order and values of the actions; leave yours out, {_START_OVER}"
+            f"the saved forecaster has its own order and values of the actions; leave yours out, {START_OVER}"
         )
     return dataclasses.replace(table, actions=memory.actions, action_values=space.actions)
 
 
 def _with_saved_tasks(table: LossTable, memory: Memory, notices: list[str]) -> LossTable:
     keys = keys_of(table)
-    places = _places(table.tasks, keys.tasks, memory.tasks, memory.task_keys)
-    if unknown := [task for task, place in zip(table.tasks, places) if place is None]:
+    positions = _positions(table.tasks, keys.tasks, memory.tasks, memory.task_keys)
+    if unknown := [task for task, position in zip(table.tasks, positions) if position is None]:
         raise ValueError(
             f"the saved forecaster does not know the tasks {_listing(unknown)}: its own are {_listing(memory.tasks)}; "
-            f"remove those rows, {_START_OVER}"
+            f"remove those rows, {START_OVER}"
         )
-    found = [place for place in places if place is not None]
+    found = [position for position in positions if position is not None]
     if len(set(found)) < len(found) or (keys.rounds is None and len(found) < len(memory.tasks)):
         raise ValueError(
             f"the new rows' {len(found)} tasks do not match the saved forecaster's {len(memory.tasks)}; make them the "
-            f"same, {_START_OVER}"
+            f"same, {START_OVER}"
         )
     if table.rounds and (absent := [memory.tasks[j] for j in sorted(set(range(len(memory.tasks))) - set(found))]):
         notices.append(f"The new rows have nothing for the tasks {_listing(absent)}, which cost nothing there.")
@@ -192,20 +92,20 @@ def _with_saved_tasks(table: LossTable, memory: Memory, notices: list[str]) -> L
 
 def _n_seen(digests: list[str], seen: list[str]) -> int:
     """How many rounds at the start of an array are a stretch of those seen, which ends with the array or with them."""
-    for start in (t for t, digest in enumerate(seen) if digest == digests[0]):
+    for start in (t for t, known in enumerate(seen) if known == digests[0]):
         length = min(len(seen) - start, len(digests))
-        if all(digests[t] == seen[start + t] for t in range(length)):
+        if digests[:length] == seen[start : start + length]:
             return length
     return 0
 
 
 def _unseen_of_array(table: LossTable, memory: Memory, skip_seen: bool, notices: list[str]) -> list[int]:
     """Its rounds have no labels, so they are known by their losses. Few of those may be equal by chance."""
-    digests = memories.round_digests(table)
+    digests = round_digests(table)
     n_seen = _n_seen(digests, memory.round_digests)
     if not (skip_seen or n_seen == len(memory.round_digests) or len(set(digests[:n_seen])) >= _CONVINCING):
         n_seen = 0
-    if n_seen == len(digests) or memories.digest(table) in memory.digests:
+    if n_seen == len(digests) or digest(table) in memory.digests:
         raise ValueError("the saved forecaster has already seen these very losses; give it new rounds")
     if skip_seen and not n_seen:
         n_known = len(set(digests) & set(memory.round_digests))
@@ -246,7 +146,7 @@ def _unseen_rounds(table: LossTable, memory: Memory, skip_seen: bool, notices: l
     if keys is None:
         new = _unseen_of_array(table, memory, skip_seen, notices)
     else:
-        new = [t for t, at in enumerate(_places(table.rounds, keys, memory.rounds, memory.round_keys)) if at is None]
+        new = [t for t, at in enumerate(_positions(table.rounds, keys, memory.rounds, memory.round_keys)) if at is None]
     seen = [table.rounds[t] for t in sorted(set(range(len(table.rounds))) - set(new))]
     unplayed = _unplayed_rows(table, memory)
     if not new and not _has_next_forecasts(table, memory):
@@ -273,13 +173,13 @@ def _unchecked(table: LossTable, space: finite.ActionSpace, scale_is_given: bool
     if (len(table.tasks), len(table.actions)) != (space.n_tasks, space.n_actions):
         raise ValueError(
             f"the new rows have {len(table.tasks)} tasks and {len(table.actions)} actions, but the saved forecaster "
-            f"has {space.n_tasks} and {space.n_actions}; make them the same, {_START_OVER}"
+            f"has {space.n_tasks} and {space.n_actions}; make them the same, {START_OVER}"
         )
     has_own_values = not np.array_equal(space.actions, np.arange(1, space.n_actions + 1))
     if has_own_values and not np.array_equal(table.action_values, space.actions):
         raise ValueError(
             f"the new rows' actions have the values {_listing(table.action_values.tolist())}, but the saved "
-            f"forecaster's have {_listing(space.actions.tolist())}; give those with --action-values, {_START_OVER}"
+            f"forecaster's have {_listing(space.actions.tolist())}; give those with --action-values, {START_OVER}"
         )
     notices.append(
         "The saved file does not record its labels, scale or rounds. The tasks and actions were matched by position, "
@@ -306,7 +206,7 @@ def new_rounds(table: LossTable, saved: Saved, given: Mapping[str, Any], skip_se
         if table.observed and (table.observed.loss, table.observed.period) != (memory.loss, memory.period):
             raise ValueError(
                 f"the saved forecaster was trained with --loss {memory.loss} and --period {memory.period}; leave those "
-                f"options out, {_START_OVER}"
+                f"options out, {START_OVER}"
             )
         table = _with_saved_actions(
             table, memory, forecaster.space, "action_order" in given or "action_values" in given, notices

@@ -17,7 +17,7 @@ class Plan(NamedTuple):
 
 
 def comparator(judge: finite.Forecaster, history: list[Floats], grid: int | None = None) -> finite.Comparator:
-    """The judge's own comparator, for losses that may lie outside [0, 1]."""
+    """The best in hindsight, by the kind of loss and of comparator of ``judge``. The losses may lie outside [0, 1]."""
     if isinstance(judge, finite.FixedShare):
         return judge.comparator(history, grid=grid)
     if not isinstance(judge, finite.GlobalHedge):
@@ -28,16 +28,11 @@ def comparator(judge: finite.Forecaster, history: list[Floats], grid: int | None
     return finite.Comparator(best.play, low + (high - low) * best.round_losses, best.exact, (high - low) * best.slack)
 
 
-def _free_space(space: finite.ActionSpace) -> finite.ActionSpace:
-    """Without the constraint. A subset's size stays, since totals over different numbers of tasks do not compare."""
-    return finite.ActionSpace(
-        space.n_tasks, space.actions, None if space.idle is None else finite.Subset(space.n_played)
-    )
-
-
 def best_unconstrained(judge: finite.Forecaster, history: list[Floats]) -> Plan | None:
     """The best single vector if there were no constraint; None if a global loss makes it too hard to find."""
-    free = _free_space(judge.space)
+    space = judge.space
+    subset = None if space.idle is None else finite.Subset(space.n_played)  # or the totals would not compare
+    free = finite.ActionSpace(space.n_tasks, space.actions, subset)
     if not isinstance(judge, finite.GlobalHedge):
         return Plan(*free.best(np.sum(history, axis=0)))
     unconstrained = finite.GlobalHedge(

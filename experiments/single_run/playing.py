@@ -1,8 +1,9 @@
-"""Playing a forecaster, and then its rivals on the same losses."""
+"""Playing a forecaster, and then the baselines on the same losses."""
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,11 @@ import pandas as pd
 import continuum
 import finite
 from experiments import catalogue
-from experiments.game import Game, play_game, rounds_table
-from experiments.single_run import hindsight, turns
-from experiments.single_run.turns import Round, Turn
+from experiments.game import Game, Tick, play_game, rounds_table
+from experiments.single_run import hindsight, one_round
+from experiments.single_run.one_round import Round, Turn, play_each
 from experiments.support.parallel import Progress
 from experiments.table import LossTable
-from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints
 
 _LONGEST_EXACT = 2000  # rounds, for the best sequence, which takes n² / 2 passes
@@ -25,14 +25,15 @@ ADAHEDGE, AVERAGE, BLEND = "adahedge", "average", "blend"
 
 
 class Match(NamedTuple):
-    """A forecaster and its rivals, once all have played."""
+    """A forecaster and the baselines, once all have played."""
 
     name: str
     forecaster: finite.Forecaster
-    rivals: list[str]
+    rivals: list[str]  # the baselines' names
     game: Game  # the forecaster's own
     rounds: pd.DataFrame  # a row for each player and round
     earlier_rounds: int  # that the forecaster had played before these
+    turns: Sequence[Turn] = ()  # what it did in each round of a table
 
     @property
     def own_row(self) -> str:
@@ -47,30 +48,12 @@ def comparator_grid(forecaster: Any, n: int, grid: int | None) -> int | None:
     return grid
 
 
-def play_rounds(
-    rounds: Sequence[Round], table: LossTable | None, play: Callable[[int, Round], Turn], tick: Callable[[], object]
-) -> list[Turn]:
-    """``play(t, round)`` for each round. An error about what is available names its round."""
-    played = []
-    for t, round_ in enumerate(rounds):
-        checkpoint()
-        try:
-            played.append(play(t, round_))
-        except finite.NoLegalVectorError as error:
-            label = table.rounds[t] if table else t
-            raise finite.NoLegalVectorError(
-                f"in the round {label}, {error}; loosen the constraint, or leave out --unavailable"
-            ) from None
-        tick()
-    return played
-
-
-def _paid(judge: finite.Forecaster, played: Sequence[Turn], vectors: Sequence[Ints]) -> Floats:
-    """Each round's loss, of the judge's kind. A turn with no vector of its own plays the tasks that ``vectors`` do."""
-    paid = []
-    for turn, vector in zip(played, vectors):
-        losses = np.repeat(turn.task_losses[:, None], judge.space.n_actions, axis=1)
-        paid.append(judge.loss(vector if turn.vector is None else turn.vector, losses))
+def _paid(forecaster: finite.Forecaster, turns: Sequence[Turn]) -> Floats:
+    """Each round's loss, of the kind that the forecaster is judged by. A turn with no vector plays every task."""
+    space, paid = forecaster.space, []
+    for turn in turns:
+        vector = np.zeros(space.n_tasks, dtype=np.int64) if turn.vector is None else turn.vector
+        paid.append(forecaster.loss(vector, np.repeat(turn.task_losses[:, None], space.n_actions, axis=1)))
     return np.array(paid)
 
 
@@ -84,54 +67,34 @@ def _completed(round_: Round, turn: Turn, idle: int | None) -> Floats:
     return np.where(np.isnan(round_.losses), paid[:, None], round_.losses)
 
 
-class _Player(NamedTuple):
-    """Plays the rounds of one run, for the forecaster and then for each rival."""
+def _play_table(
+    forecaster: finite.Forecaster,
+    table: LossTable,
+    rounds: list[Round],
+    grid: int | None,
+    first_play: Ints | None,
+    tick: Tick,
+) -> tuple[Game, list[Turn]]:
+    """As ``play_game``, for losses that may be clipped or unavailable, and for a blend."""
+    blend = finite.Blend.of(forecaster)
+    has_bound = not forecaster.rounds and (blend or not _is_clipped(table))
 
-    judge: finite.Forecaster  # the forecaster, whose kind of loss and of comparator all are held to
-    table: LossTable | None
-    rounds: list[Round]
-    tick: Callable[[], object]
+    def play(round_: Round) -> Turn:
+        if blend:
+            return one_round.blend(blend, round_, table)
+        return one_round.pick(forecaster, round_, first_play if round_ is rounds[0] else None)
 
-    @property
-    def bounds_hold(self) -> bool:
-        """They do not cover what was clipped."""
-        return self.table is None or self.table.unclipped_losses is self.table.losses
+    turns = play_each(rounds, play, tick)
+    history = [_completed(round_, turn, forecaster.space.idle) for round_, turn in zip(rounds, turns)]
+    best, paid = hindsight.comparator(forecaster, history, grid), _paid(forecaster, turns)
+    expected, bound = np.array([(turn.expected_loss, turn.bound) for turn in turns]).T
+    results = rounds_table(paid, paid if blend else expected, bound if has_bound else math.nan, best)
+    return Game(results, history, best), turns
 
-    def own_game(self, grid: int | None, first_play: Ints | None) -> tuple[Game, list[Turn]]:
-        judge, table, blend, is_new = self.judge, self.table, finite.Blend.of(self.judge), not self.judge.rounds
 
-        def play(t: int, round_: Round) -> Turn:
-            if blend and table and round_.rows:
-                return turns.blend(blend, round_.rows, table)
-            return turns.pick(judge, round_, True, None if t else first_play)
-
-        played = play_rounds(self.rounds, table, play, self.tick)
-        history = [_completed(round_, turn, judge.space.idle) for round_, turn in zip(self.rounds, played)]
-        best = hindsight.comparator(judge, history, grid)
-        paid = _paid(judge, played, self._vectors(played))
-        expected = paid if blend else np.array([turn.expected_loss for turn in played])
-        bound = np.array([turn.bound for turn in played]) if is_new and (blend or self.bounds_hold) else math.nan
-        return Game(rounds_table(paid, expected, bound, best), history, best), played
-
-    def _vectors(self, own: Sequence[Turn]) -> list[Ints]:
-        """The forecaster's; or for a blend, one that plays every task."""
-        every_task = np.zeros(self.judge.space.n_tasks, dtype=np.int64)
-        return [turn.vector for turn in own if turn.vector is not None] or [every_task] * len(self.rounds)
-
-    def average(self, own: Sequence[Turn], best: finite.Comparator) -> pd.DataFrame:
-        table = self.table
-        assert table is not None
-        played = [turns.average(round_.rows, table) for round_ in self.rounds if round_.rows]
-        paid = _paid(self.judge, played, self._vectors(own))
-        return rounds_table(paid, math.nan, math.nan, best)
-
-    def rival(self, rival: finite.Forecaster, best: finite.Comparator) -> pd.DataFrame:
-        """AdaHedge has an expected loss if the loss is a sum over tasks, and a bound if the best is also one vector."""
-        has_expected = isinstance(rival, finite.Hedge) and not isinstance(self.judge, finite.GlobalHedge)
-        has_bound = has_expected and not isinstance(self.judge, finite.FixedShare) and self.bounds_hold
-        played = play_rounds(self.rounds, self.table, lambda _, one: turns.pick(rival, one, has_expected), self.tick)
-        expected, bound = np.array([(turn.expected_loss, turn.bound if has_bound else math.nan) for turn in played]).T
-        return rounds_table(_paid(self.judge, played, self._vectors(played)), expected, bound, best)
+def _is_clipped(source: LossTable | str) -> bool:
+    """No bound covers what was clipped."""
+    return isinstance(source, LossTable) and source.unclipped_losses is not source.losses
 
 
 def play_match(
@@ -143,50 +106,41 @@ def play_match(
     grid: int | None,
     progress: Progress,
     first_play: Ints | None = None,
-) -> tuple[Match, list[Turn]]:
-    """As ``play_beside_rivals``, with what the forecaster did in each round of a table."""
+) -> Match:
+    """Play ``forecaster`` on a table or against a named opponent, and replay its losses to each baseline.
+
+    The forecaster may have played before, while the baselines are new. ``first_play`` is a vector that it has
+    already drawn for the first of these rounds.
+    """
     own_row, earlier_rounds = BLEND if finite.Blend.of(forecaster) else name, forecaster.rounds
-    rivals = [rival for rival in (ADAHEDGE, *catalogue.BASELINES) if rival != own_row]
-    total = n_rounds * (1 + len(rivals))
+    baselines = [other for other in (ADAHEDGE, *catalogue.BASELINES) if other != own_row]
     done = itertools.count(1)
 
     def tick() -> None:
-        progress(next(done), total)
+        progress(next(done), n_rounds * (1 + len(baselines)))
 
     if grid is not None and not isinstance(forecaster, finite.FixedShare):
         raise ValueError("grid coarsens the comparator of FixedShare alone; leave it out")
     grid = comparator_grid(forecaster, n_rounds, grid)
-    own: list[Turn] = []
     if isinstance(source, LossTable):
-        player = _Player(forecaster, source, turns.rounds_of(source)[:n_rounds], tick)
-        game, own = player.own_game(grid, first_play)
+        rounds = one_round.rounds_of(source)[:n_rounds]
+        game, own_turns = _play_table(forecaster, source, rounds, grid, first_play, tick)
     else:
         game = play_game(forecaster, source, n_rounds, seed, grid, tick, continuing=True, first_play=first_play)
-        player = _Player(forecaster, None, [Round(losses, losses) for losses in game.history], tick)
+        rounds, own_turns = [Round(t, losses, losses) for t, losses in enumerate(game.history)], []
 
     parts = {own_row: game.table}
-    if (log := player.table and player.table.log) and log.has_forecasts and log.loss:
-        parts[AVERAGE] = player.average(own, game.comparator)
-    for rival in rivals:
-        other = catalogue.finite_forecaster(rival, forecaster.space, n_rounds, {}, np.random.SeedSequence([seed, 2]))
-        parts[rival] = player.rival(other, game.comparator)
-    rounds = pd.concat(parts, names=["forecaster"]).reset_index("forecaster").reset_index(drop=True)
-    return Match(name, forecaster, list(parts)[1:], game, rounds, earlier_rounds), own
-
-
-def play_beside_rivals(
-    name: str,
-    forecaster: finite.Forecaster,
-    source: LossTable | str,
-    n_rounds: int,
-    seed: int,
-    grid: int | None,
-    progress: Progress,
-    first_play: Ints | None = None,
-) -> Match:
-    """Play ``forecaster`` on a table or against a named opponent, and replay its losses to each rival.
-
-    The forecaster may have played before, while the rivals start afresh. ``first_play`` is a vector that it has
-    already drawn for the first of these rounds.
-    """
-    return play_match(name, forecaster, source, n_rounds, seed, grid, progress, first_play)[0]
+    if isinstance(source, LossTable) and source.log and source.log.has_forecasts and source.log.loss:
+        # It plays the tasks that the forecaster did.
+        turns = [one_round.average(one, source)._replace(vector=own.vector) for one, own in zip(rounds, own_turns)]
+        parts[AVERAGE] = rounds_table(_paid(forecaster, turns), math.nan, math.nan, game.comparator)
+    for other in baselines:
+        player = catalogue.finite_forecaster(other, forecaster.space, n_rounds, {}, np.random.SeedSequence([seed, 2]))
+        # AdaHedge has an expected loss if the loss is a sum over tasks, and a bound if the best is also one vector.
+        has_expected = other == ADAHEDGE and not isinstance(forecaster, finite.GlobalHedge)
+        has_bound = has_expected and not isinstance(forecaster, finite.FixedShare) and not _is_clipped(source)
+        turns = play_each(rounds, partial(one_round.pick, player, with_expected=has_expected), tick)
+        expected, bound = np.array([(turn.expected_loss, turn.bound if has_bound else math.nan) for turn in turns]).T
+        parts[other] = rounds_table(_paid(forecaster, turns), expected, bound, game.comparator)
+    results = pd.concat(parts, names=["forecaster"]).reset_index("forecaster").reset_index(drop=True)
+    return Match(name, forecaster, list(parts)[1:], game, results, earlier_rounds, own_turns)

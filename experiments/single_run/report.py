@@ -9,7 +9,7 @@ from experiments.results import Results
 Label = str | int | None
 
 
-class RivalResult(TypedDict):
+class BaselineResult(TypedDict):
     loss: float
     regret: float
 
@@ -34,7 +34,7 @@ class Figures:
     best_slack: float
     best_unconstrained_loss: float | None
     best_constant_loss: float | None
-    baselines: dict[str, RivalResult]
+    baselines: dict[str, BaselineResult]
 
 
 @dataclass
@@ -58,7 +58,7 @@ class Report:
     exact: bool
     best_is_exact: bool
     best_slack: float
-    baselines: dict[str, RivalResult]
+    baselines: dict[str, BaselineResult]
     rescaled: tuple[float, float] | None
     notices: list[str]
     best_sequence: list[Stretch] | None = None

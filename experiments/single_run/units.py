@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import finite
-from experiments.single_run.report import Figures, Report, RivalResult
+from experiments.single_run.report import BaselineResult, Figures, Report
 from experiments.table import LossTable
 
 
@@ -50,7 +50,7 @@ class Units(NamedTuple):
             best_unconstrained_loss=self.loss(report.best_unconstrained_loss),
             best_constant_loss=self.loss(report.best_constant_loss),
             baselines={
-                name: RivalResult(loss=self.loss(rival["loss"]), regret=self.regret(rival["regret"]))
-                for name, rival in report.baselines.items()
+                name: BaselineResult(loss=self.loss(totals["loss"]), regret=self.regret(totals["regret"]))
+                for name, totals in report.baselines.items()
             },
         )

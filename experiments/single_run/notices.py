@@ -1,4 +1,4 @@
-"""What a run says in words: how its constraint sees the actions, and what would have done better."""
+"""The notices of a run: how its constraint sees the actions, and what would have done better."""
 
 import pandas as pd
 
@@ -44,7 +44,7 @@ def advice(match: Match, summary: pd.DataFrame, units: Units) -> str | None:
 
 
 def _on_the_average(match: Match, summary: pd.DataFrame, units: Units) -> str | None:
-    if AVERAGE not in match.rivals or match.forecaster.space.idle is not None:
+    if AVERAGE not in summary.index or match.forecaster.space.idle is not None:
         return None
     own, average = summary.loc[[match.name, AVERAGE], "loss"]
     if average >= own - 1e-9:
@@ -58,7 +58,7 @@ def _on_the_average(match: Match, summary: pd.DataFrame, units: Units) -> str | 
 
 def _on_adahedge(match: Match, summary: pd.DataFrame, units: Units) -> str | None:
     """Expected regrets are compared where both are known, and otherwise the drawn ones."""
-    if ADAHEDGE not in match.rivals or len(match.game.history) < _ENOUGH_ROUNDS:
+    if match.name == ADAHEDGE or len(match.game.history) < _ENOUGH_ROUNDS:
         return None
     pair = summary.loc[[match.name, ADAHEDGE]]
     column = "expected_regret" if pair["expected_regret"].notna().all() else "regret"

@@ -115,6 +115,7 @@ def remember_plan(
 def remember(forecaster: finite.Forecaster, table: LossTable, results: Results, reading: Mapping[str, Any]) -> None:
     """Add the rounds of ``table``, which gave ``results``, to what the forecaster's file will hold."""
     earlier, report, keys = recall(forecaster), Report.of(results), keys_of(table)
+    is_array = keys.rounds is None
     memory = Memory(
         version=VERSION,
         forecaster=report.forecaster,
@@ -127,18 +128,16 @@ def remember(forecaster: finite.Forecaster, table: LossTable, results: Results, 
         task_keys=keys.tasks,
         actions=table.actions,
         action_keys=keys.actions,
-        rounds=earlier.rounds if earlier else [],
-        round_keys=earlier.round_keys if earlier else [],
-        digests=earlier.digests if earlier else [],
+        rounds=[] if is_array else table.rounds,
+        round_keys=keys.rounds or [],
+        digests=[digest(table)] if is_array else [],
         plan=_indices(report.next_vector, table.actions),
         plan_after=forecaster.rounds,
         decisions=asdict(table.decisions or Decisions()),
-        round_digests=earlier.round_digests if earlier else [],
+        round_digests=round_digests(table) if is_array else [],
     )
-    if keys.rounds is None:
-        memory.digests = [*memory.digests, digest(table)]
-        memory.round_digests = [*memory.round_digests, *round_digests(table)]
-    else:
-        memory.rounds = [*memory.rounds, *table.rounds]
-        memory.round_keys = [*memory.round_keys, *keys.rounds]
+    if earlier:
+        memory.rounds, memory.round_keys = earlier.rounds + memory.rounds, earlier.round_keys + memory.round_keys
+        memory.digests = earlier.digests + memory.digests
+        memory.round_digests = earlier.round_digests + memory.round_digests
     forecaster.metadata[_ENTRY] = asdict(memory)

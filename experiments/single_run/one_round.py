@@ -1,7 +1,7 @@
 """One round of a run, as each kind of player plays it: by picking actions, by blending, or by the plain average."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,12 @@ import numpy as np
 import finite
 from experiments.reading.log import LogRows
 from experiments.table import LossTable, on_scale
+from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints
 
 
 class Round(NamedTuple):
+    label: object
     shown: Floats  # (M, N) in [0, 1]: what forecasters learn from
     losses: Floats  # the same, unclipped: what they pay. Both are NaN for an action that is unavailable
     available: np.ndarray | None = None  # None if everything is
@@ -30,7 +32,7 @@ class Turn(NamedTuple):
 
 
 def rounds_of(table: LossTable) -> list[Round]:
-    rounds = [Round(*losses) for losses in zip(table.losses, table.unclipped_losses)]
+    rounds = [Round(*fields) for fields in zip(table.rounds, table.losses, table.unclipped_losses)]
     if table.log is None or table.keys is None:
         return rounds
     return [
@@ -41,23 +43,38 @@ def rounds_of(table: LossTable) -> list[Round]:
     ]
 
 
-def given(available: np.ndarray | None) -> dict[str, np.ndarray]:
+def play_each(rounds: Sequence[Round], play: Callable[[Round], Turn], tick: Callable[[], object]) -> list[Turn]:
+    """An error about what is available names its round."""
+    played = []
+    for round_ in rounds:
+        checkpoint()
+        try:
+            played.append(play(round_))
+        except finite.NoLegalVectorError as error:
+            raise finite.NoLegalVectorError(
+                f"in the round {round_.label}, {error}; loosen the constraint, or leave out --unavailable"
+            ) from None
+        tick()
+    return played
+
+
+def availability(available: np.ndarray | None) -> dict[str, np.ndarray]:
     """The keyword for a forecaster's methods. One that cannot honour it is asked only if an action is missing."""
     return {} if available is None or available.all() else {"available": available}
 
 
-def along(vector: Ints, table: Floats, idle: float) -> Floats:
+def chosen(vector: Ints, table: Floats, idle: float) -> Floats:
     """The entry of each row of ``table`` that the vector plays."""
     return np.pad(table, [(0, 0), (0, 1)], constant_values=idle)[np.arange(len(vector)), vector]
 
 
-def can_play(vector: Sequence[int] | Ints, available: np.ndarray | None) -> bool:
-    return available is None or bool(along(np.asarray(vector), available, True).all())
+def can_play(vector: Ints, available: np.ndarray | None) -> bool:
+    return available is None or bool(chosen(vector, available, True).all())
 
 
-def pick(forecaster: finite.Forecaster, round_: Round, with_expected: bool, vector: Ints | None = None) -> Turn:
+def pick(forecaster: finite.Forecaster, round_: Round, vector: Ints | None = None, with_expected: bool = True) -> Turn:
     """``vector`` is one that the forecaster has already drawn for this round."""
-    available = given(round_.available)
+    available = availability(round_.available)
     if vector is None or not can_play(vector, round_.available):
         vector = forecaster.act(**available)
     with_expected = with_expected and forecaster.exact
@@ -69,8 +86,8 @@ def pick(forecaster: finite.Forecaster, round_: Round, with_expected: bool, vect
     rows, bound = round_.rows, forecaster.bound()
     return Turn(
         vector,
-        along(vector, round_.losses, 0.0),
-        None if rows is None else along(vector[rows.task], rows.forecasts, math.nan),
+        chosen(vector, round_.losses, 0.0),
+        None if rows is None else chosen(vector[rows.task], rows.forecasts, math.nan),
         expected if forecaster.exact else math.nan,  # it may have turned approximate during the update
         math.nan if bound is None else bound,
     )
@@ -92,8 +109,9 @@ def blendable(table: LossTable, rows: LogRows) -> Floats:
     return rows.forecasts if table.log.unavailable else np.where(incomplete, np.nan, rows.forecasts)
 
 
-def blend(blender: finite.Blend, rows: LogRows, table: LossTable) -> Turn:
-    assert table.log and table.log.loss_function and table.log.loss_function.slope
+def blend(blender: finite.Blend, round_: Round, table: LossTable) -> Turn:
+    rows = round_.rows
+    assert rows and table.log and table.log.loss_function and table.log.loss_function.slope
     forecasts = blendable(table, rows)
     values = blender.predict(forecasts, rows.task)
     blender.update(forecasts, rows.weight * table.log.loss_function.slope(rows.observed, values), rows.task)
@@ -103,7 +121,9 @@ def blend(blender: finite.Blend, rows: LogRows, table: LossTable) -> Turn:
     )
 
 
-def average(rows: LogRows, table: LossTable) -> Turn:
+def average(round_: Round, table: LossTable) -> Turn:
     """The mean of the forecasts that each row has."""
+    rows = round_.rows
+    assert rows
     counts = np.maximum((~np.isnan(rows.forecasts)).sum(axis=1), 1)
     return _of_values(np.nansum(rows.forecasts, axis=1) / counts, rows, table)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 import finite
-from experiments.single_run import turns
-from experiments.single_run.remarks import shortened
+from experiments.single_run import one_round
+from experiments.single_run.notices import shortened
 from experiments.table import LossTable
 from finite.core.jit import Floats, Ints
 
 
-class Outlook(NamedTuple):
+class NextPlan(NamedTuple):
     vector: Ints
     marginals: Floats  # of the law that it was drawn from: a blend's weights
     #: A number for each task, or NaN. None if the actions are not numbers, or the round's forecasts are not known.
@@ -20,15 +20,15 @@ class Outlook(NamedTuple):
     notices: list[str]
 
 
-def _draw(forecaster: finite.Forecaster, available: np.ndarray | None, kept: Ints | None) -> Outlook:
+def _draw(forecaster: finite.Forecaster, available: np.ndarray | None, kept: Ints | None) -> NextPlan:
     if finite.Blend.of(forecaster):  # it pays for no draw, so this one must not use up its random numbers
         forecaster = copy.deepcopy(forecaster)
-    given = turns.given(available)
-    vector = kept if kept is not None and turns.can_play(kept, available) else forecaster.act(**given)
-    return Outlook(vector, forecaster.marginals(**given), None, [])
+    given = one_round.availability(available)
+    vector = kept if kept is not None and one_round.can_play(kept, available) else forecaster.act(**given)
+    return NextPlan(vector, forecaster.marginals(**given), None, [])
 
 
-def outlook_of(forecaster: finite.Forecaster, table: LossTable | None, kept: Ints | None = None) -> Outlook:
+def plan_next(forecaster: finite.Forecaster, table: LossTable | None, kept: Ints | None = None) -> NextPlan:
     """``kept`` is a vector that has been drawn for that round already. It stands if it can be played."""
     if table is None or table.log is None or table.keys is None or table.observed is None:
         return _draw(forecaster, None, kept)
@@ -46,16 +46,15 @@ def outlook_of(forecaster: finite.Forecaster, table: LossTable | None, kept: Int
         return _draw(forecaster, None, kept)._replace(notices=[notice])
 
     if blend := finite.Blend.of(forecaster):
-        by_row = blend.predict(turns.blendable(table, rows), rows.task)
+        by_row = blend.predict(one_round.blendable(table, rows), rows.task)
     else:
-        by_row = turns.along(found.vector[rows.task], rows.forecasts, np.nan)
+        by_row = one_round.chosen(found.vector[rows.task], rows.forecasts, np.nan)
     known = ~np.isnan(by_row) & (rows.weight > 0)
     totals, counts = (np.bincount(rows.task[known], weights, n_tasks) for weights in (by_row[known], None))
     values = np.where(counts, totals / np.maximum(counts, 1), np.nan)
     notices = []
-    if lacking := [
-        str(table.tasks[j]) for j in np.flatnonzero((counts == 0) & (found.vector != forecaster.space.idle))
-    ]:
+    is_lacking = (counts == 0) & (found.vector != forecaster.space.idle)
+    if lacking := [str(table.tasks[j]) for j in np.flatnonzero(is_lacking)]:
         has_others = not log.unavailable and not np.isnan(rows.forecasts[~known]).all()
         remedy = " --unavailable plans with the other forecasts." if has_others else ""
         notices.append(f"The plan for {label} lacks a forecast at {', '.join(shortened(lacking))}.{remedy}")
