@@ -16,7 +16,7 @@ from experiments.reading.files import _where
 from experiments.reading.time_series._calendar import DAY_MS, MINUTE_MS, PERIODS, SECOND_MS, Calendar
 from experiments.reading.time_series._series import Series
 from experiments.reading.time_series._time_zones import LocalTimes
-from experiments.table import TableError
+from experiments.table import Key, TableError
 from finite.core.jit import Floats, Ints
 
 _A_MONDAY = 4 * DAY_MS  # 5 January 1970
@@ -37,9 +37,9 @@ class Schedule(NamedTuple):
     """The entries that have losses, in order of time."""
 
     rounds: list[str]
-    round_keys: list[float]
+    round_keys: list[Key]
     tasks: list[str]
-    task_keys: list[float]  # seconds into the period
+    task_keys: list[Key]  # seconds into the period
     round: Ints  # of each entry
     task: Ints
     start: Floats  # on [0, 1], which is the whole period
