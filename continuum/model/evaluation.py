@@ -1,4 +1,4 @@
-"""Calling a user's loss function: count its evaluations, check its answers, and say how to mend a wrong one."""
+"""Calling a user's loss function: count its evaluations, check its answers, and say how to correct a wrong one."""
 
 import inspect
 from collections.abc import Callable

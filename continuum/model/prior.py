@@ -5,7 +5,7 @@ multiplies that by a weight in [0, 1], and the product is not scaled to add up t
 """
 
 import math
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from continuum.model.constraints import Available, Penalty, SegmentPenalty, Transitions
 from continuum.model.draws import Draws, IllegalDrawError, as_draws, kernel_arrays
-from continuum.model.loss import PiecewiseConstant
+from continuum.model.feasibility import some_legal_step
 from continuum.model.rules import ACTION, PREVIOUS, RUN_START, SPENT, Rules, build_rules, extend_rows, fill_log_weights
-from continuum.model.search import search
 from continuum.model.step import StepFunction
 from finite import Budget, Constraint, MinLength, NoLegalVectorError
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 from finite.space import checked_action_values
-
-# A constraint must leave shifts this much room, and a budget this share of its costs, to count as having any chance.
-_ROOM, _SPARE_COST = 1e-10, 1e-6
 
 
 class StepPrior:
@@ -192,26 +188,7 @@ class StepPrior:
 
     @cached_property
     def _some_legal_step(self) -> StepFunction | None:
-        """One that stays legal when its shifts move a little, so that the legal ones have a positive chance."""
-        excess = self.rules.excess
-        constants = (self.rules.open_until[0] == np.inf) & (excess <= 0).all(axis=0)
-        if constants.any():
-            return StepFunction([], [constants.argmax()])
-        breaks, allowed = self.rules.breaks, self.rules.open_until > self.rules.breaks[:-1, None]
-        widened = [np.concatenate([[0], (breaks[1:-1] + step).clip(0, 1), [1]]) for step in (-_ROOM, 0, _ROOM)]
-        edges = reduce(np.union1d, widened)
-        pieces = [np.searchsorted(some[1:-1], edges[:-1], side="right") for some in widened]
-        stricter = build_rules(
-            self.transitions,
-            edges,
-            allowed[pieces].all(axis=0),
-            self.min_length and self.min_length + _ROOM,
-            excess + _SPARE_COST * (excess > 0),
-        )
-        found = search(PiecewiseConstant([0, 1], np.zeros((1, self.n_actions))), stricter, self.max_shifts)
-        if found.step is None and found.error:
-            raise checks.SizeLimitError(f"the search for a step function under {self.constraint!r} gave up; loosen it")
-        return found.step
+        return some_legal_step(self.rules, self.transitions, self.max_shifts, self.constraint)
 
     def legal_step(self) -> StepFunction:
         """A step function with exactly m shifts that obeys the built-in constraints. Penalties may still forbid it."""

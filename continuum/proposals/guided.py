@@ -84,6 +84,9 @@ class Guided:
     above 1/30, it is split further where their shifts fell, up to 6 times. That figure is an aim, not a guarantee:
     what is proved is :meth:`weight_bound`.
 
+    The methods are those of :class:`Proposal`. Those that take ``start`` also take ``allowed``: ``(K, N)`` booleans or
+    weights, which limit or tilt each particle's choice of action.
+
     Args:
         resolution: Multiplies the number of cells, and divides the variance that is aimed at by its square.
     """
@@ -122,14 +125,7 @@ class Guided:
         return law.cached(self, lambda: self._build(law.relaxed))
 
     def prepare(self, law: Gibbs) -> "Guided":
-        """Build the table for a law, unless that is done already.
-
-        Args:
-            law: The ideal law, with which the table is kept.
-
-        Returns:
-            This proposal.
-        """
+        """Build the table, which is kept with ``law``, unless that is done already. Return this proposal."""
         self._table(piecewise_law(law))
         return self
 
@@ -142,19 +138,7 @@ class Guided:
         progress: Progress | None = None,
         allowed: ArrayLike | None = None,
     ) -> Move:
-        """Draw one more segment for each of K particles.
-
-        Args:
-            law: The ideal law.
-            segment: The segment's number, from 0 to m.
-            start: ``(K,)``, where each particle's segment begins.
-            rng: The only source of randomness.
-            progress: Under a constraint, the particles' own.
-            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
-
-        Returns:
-            Each particle's action, its end, and the log density of that pair, each ``(K,)``.
-        """
+        """As :meth:`Proposal.propose`."""
         return propose_by_uniforms(self, law, segment, start, rng, progress, allowed)
 
     def from_uniforms(
@@ -166,19 +150,7 @@ class Guided:
         progress: Progress | None = None,
         allowed: ArrayLike | None = None,
     ) -> Move:
-        """As :meth:`propose`, but from the given uniform numbers.
-
-        Args:
-            law: The ideal law.
-            segment: The segment's number, from 0 to m.
-            start: ``(K,)``, where each particle's segment begins.
-            u: ``(K, 2)`` numbers in [0, 1). Column 0 chooses the action, and column 1 the end.
-            progress: Under a constraint, the particles' own.
-            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
-
-        Returns:
-            Each particle's action, its end, and the log density of that pair, each ``(K,)``.
-        """
+        """As :meth:`propose`, from ``(K, 2)`` numbers in [0, 1). Column 0 chooses the action, and column 1 the end."""
         weights = _action_weights(law, start, progress and progress.action, allowed)
         drawn = guided_table.consult(law.relaxed, self._table(law), segment, start, u, weights)
         return drawn.actions, drawn.end, drawn.log_density
@@ -193,20 +165,7 @@ class Guided:
         progress: Progress | None = None,
         allowed: ArrayLike | None = None,
     ) -> Floats:
-        """How likely :meth:`propose` is to draw the given segments.
-
-        Args:
-            law: The ideal law.
-            segment: The segment's number, from 0 to m.
-            start: ``(K,)``, where each particle's segment begins.
-            actions: ``(K,)``, the segments' actions.
-            end: ``(K,)``, their ends.
-            progress: Under a constraint, the particles' own.
-            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
-
-        Returns:
-            ``(K,)``, the log densities.
-        """
+        """``(K,)``: the log density with which :meth:`propose` draws these ``(K,)`` actions and ends."""
         weights = _action_weights(law, start, progress and progress.action, allowed)
         return guided_table.log_density(law.relaxed, self._table(law), segment, start, actions, end, weights)
 
@@ -218,18 +177,7 @@ class Guided:
         progress: Progress | None = None,
         allowed: ArrayLike | None = None,
     ) -> Floats:
-        """The weight of all the ways to finish from ``start``, as the table has it.
-
-        Args:
-            law: The ideal law.
-            segment: The segment's number, from 0 to m.
-            start: ``(K,)``, where each particle's segment begins.
-            progress: Under a constraint, the particles' own.
-            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
-
-        Returns:
-            ``(K,)``, the log of that weight, up to a constant.
-        """
+        """``(K,)``: the log weight of all the ways to finish from ``start``, by the table and up to a constant."""
         weights = _action_weights(law, start, progress and progress.action, allowed)
         log_mass = guided_table.consult(law.relaxed, self._table(law), segment, start, None, weights).log_mass
         log_mass -= law.relaxed.floor_after(start)  # the least loss, which the table leaves out

@@ -44,6 +44,9 @@ def _log_tilt(weights: Floats, actions: Ints) -> Floats:
 class Prior:
     """A uniform action, and the first of the remaining uniform shifts.
 
+    The methods are those of :class:`Proposal`. Those that take ``start`` also take ``allowed``: ``(K, N)`` booleans or
+    weights, which limit or tilt each particle's choice of action. ``progress`` is not used.
+
     Args:
         lookahead: What resampling assumes about the tasks that a particle has not reached. With ``"least"`` it will
             pay the least action's loss at each of them, and with ``"mean"`` the actions' mean loss. With
@@ -67,19 +70,7 @@ class Prior:
         progress: Progress | None = None,
         allowed: ArrayLike | None = None,
     ) -> Move:
-        """Draw one more segment for each of K particles.
-
-        Args:
-            law: The ideal law.
-            segment: The segment's number, from 0 to m.
-            start: ``(K,)``, where each particle's segment begins.
-            rng: The only source of randomness.
-            progress: Not used.
-            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
-
-        Returns:
-            Each particle's action, its end, and the log density of that pair, each ``(K,)``.
-        """
+        """As :meth:`Proposal.propose`."""
         return propose_by_uniforms(self, law, segment, start, rng, progress, allowed)
 
     def from_uniforms(
@@ -91,19 +82,7 @@ class Prior:
         progress: Progress | None = None,
         allowed: ArrayLike | None = None,
     ) -> Move:
-        """As :meth:`propose`, but from the given uniform numbers.
-
-        Args:
-            law: The ideal law.
-            segment: The segment's number, from 0 to m.
-            start: ``(K,)``, where each particle's segment begins.
-            u: ``(K, 2)`` numbers in [0, 1). Column 0 chooses the action, and column 1 the end.
-            progress: Not used.
-            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
-
-        Returns:
-            Each particle's action, its end, and the log density of that pair, each ``(K,)``.
-        """
+        """As :meth:`propose`, from ``(K, 2)`` numbers in [0, 1). Column 0 chooses the action, and column 1 the end."""
         actions, end, log_density = law.prior.next_segment(segment, start, u)
         if allowed is None:
             return actions, end, log_density
@@ -122,20 +101,7 @@ class Prior:
         progress: Progress | None = None,
         allowed: ArrayLike | None = None,
     ) -> Floats:
-        """How likely :meth:`propose` is to draw the given segments.
-
-        Args:
-            law: The ideal law.
-            segment: The segment's number, from 0 to m.
-            start: ``(K,)``, where each particle's segment begins.
-            actions: ``(K,)``, the segments' actions.
-            end: ``(K,)``, their ends.
-            progress: Not used.
-            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
-
-        Returns:
-            ``(K,)``, the log densities.
-        """
+        """``(K,)``: the log density with which :meth:`propose` draws these ``(K,)`` actions and ends."""
         log_density = law.prior.log_next_density(segment, start, end)
         return (
             log_density if allowed is None else log_density + _log_tilt(checked_allowed(law, start, allowed), actions)
@@ -149,18 +115,7 @@ class Prior:
         progress: Progress | None = None,
         allowed: ArrayLike | None = None,
     ) -> Floats:
-        """Guess the weight of all the ways to finish from ``start``, by the rule that ``lookahead`` names.
-
-        Args:
-            law: The ideal law.
-            segment: The segment's number, from 0 to m.
-            start: ``(K,)``, where each particle's segment begins.
-            progress: Not used.
-            allowed: ``(K, N)`` booleans or weights, which limit or tilt each particle's choice of action.
-
-        Returns:
-            ``(K,)``, the log of that weight, up to a constant.
-        """
+        """``(K,)``: a guess at the log weight of all the ways to finish from ``start``, up to a constant."""
         least = law.prior.log_room(segment, start) - law.floor_after(start)
         if allowed is not None:
             with np.errstate(divide="ignore"):

@@ -64,7 +64,7 @@ class Proposal(Protocol):
     - ``log_lookahead(law, segment, start)``: ``(K,)``, a guess at the log of the weight of all the ways to finish from
       ``start``. It steers resampling. Without it, the guess is that of ``Prior()``.
     - ``prepare(law)``: called once for a law; returns the proposal to use, with its tables built. One that learns at
-      random is ``prepare(law, rng)``, and :func:`measure` then trains it afresh several times.
+      random is ``prepare(law, rng)``, and :func:`measure` then trains it several times.
     - ``from_uniforms(law, segment, start, u)``: as ``propose``, driven by ``u`` of shape (K, 2). SQMC needs it.
     - ``log_density(law, segment, start, actions, end)``, with just these names: ``(K,)``, the log density of given
       segments; or that and the state, if ``propose`` returns one. It makes conditional SMC quicker.

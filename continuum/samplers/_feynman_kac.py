@@ -26,7 +26,7 @@ from continuum.law import Gibbs
 from continuum.model.draws import Draws, SamplingError
 from continuum.proposals.extension import Extender, Records, roots
 from continuum.samplers._filter import collapse
-from continuum.samplers._smoothed import Smoothed
+from continuum.samplers._histogram_proposal import HistogramProposal
 from continuum.samplers._weights import pick
 from continuum.samplers.base import allocate
 from finite.core.jit import Floats, Ints
@@ -227,7 +227,7 @@ class Segments(particles.FeynmanKac):
         """Make the run leave this law unchanged, wherever its kept path came from."""
         model = self
         if not self.extender.knows_density:
-            model = Segments(self.law, Smoothed(self.extender, self._generator), self.rng)
+            model = Segments(self.law, HistogramProposal(self.extender, self._generator), self.rng)
         smc.fk = model
         if smc.hist is not None:
             smc.hist.fk = model

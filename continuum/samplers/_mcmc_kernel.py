@@ -85,7 +85,7 @@ def _weigh_actions(land: Landscape, power: float, start: _Point, end: _Point, ho
 def _redraw(
     land: Landscape, power: float, state: np.uint64, path: _Path, j: int, whole_run: bool, weights: Floats
 ) -> tuple[np.uint64, bool]:
-    """Draw the action of segment j, or of its whole run, afresh by weight. Say whether it changed."""
+    """Draw the action of segment j, or of its whole run, again by weight. Say whether it changed."""
     actions, m = path.actions, len(path.shifts)
     first, last, old = j, j, actions[j]
     while whole_run and first > 0 and actions[first - 1] == old:

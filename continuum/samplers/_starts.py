@@ -22,7 +22,7 @@ from finite.core.jit import Floats
 _PARTICLES_FOR_A_START = 32
 
 
-class _Patient:
+class _GuidedWithMinLength:
     """``Guided``, but it does not change the action where that would leave a run too short."""
 
     guided = Guided()
@@ -44,7 +44,7 @@ def prior_runs(
 ) -> Iterator[Runs]:
     """``size`` runs of a filter whose target is the prior of ``law`` under its constraint."""
     flat = law.cached(prior_runs, lambda: law.replace(loss=zero_loss(law.n_actions), eta=0.0))
-    extender = Extender(flat, _Patient(), penalty_power=penalty_power)
+    extender = Extender(flat, _GuidedWithMinLength(), penalty_power=penalty_power)
     group = runs_per_group(law, n_particles)
     return surviving_runs(lambda count: run_systematic(extender, count, n_particles, rng), size, group)
 

@@ -12,7 +12,7 @@ import numpy as np
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
-from continuum.samplers import watching
+from continuum.samplers import statefulness
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike
@@ -159,8 +159,8 @@ def draw(sampler: Sampler, law: Gibbs, size: int = 1, rng: RngLike = None, *, al
     name = type(checked_sampler(sampler)).__name__
     if not _has_method(sampler, "sample"):
         raise ValueError(f"{name} has no sample method: it draws only inside a game, so play it with continuum.Hedge")
-    before = watching.snapshot(sampler)
+    before = statefulness.snapshot(sampler)
     given = sampler.sample(checked_law(law), size, rng=rng)
-    if warning := watching.warning_for(sampler, before):
+    if warning := statefulness.warning_for(sampler, before):
         warnings.warn(warning, stacklevel=2)
     return checked_draws(given, law, f"{name}.sample", size, allow_illegal=allow_illegal)

@@ -101,16 +101,7 @@ class Discretized:
         return bounds.hedge(complexity, eta, rounds, 1) + rounding
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
-        """Draw from ``own_law(law)``.
-
-        Args:
-            law: The ideal law, which gives the loss, the rate and m.
-            size: The number of independent draws.
-            rng: A seed or a generator.
-
-        Returns:
-            Draws with ``(size, m)`` shifts and ``(size, m + 1)`` actions. Shifts that are not used stand at 1.
-        """
+        """As :meth:`Sampler.sample`. The draws follow ``own_law(law)``, and shifts that are not used stand at 1."""
         draws = self.grid_law(law).sample(len(allocate(law, size)[0]), rng)
         draws.diagnostics["super_tasks"] = self.grid_law(law).grid.space.n_tasks
         return draws

@@ -15,7 +15,7 @@ from continuum.proposals.extension import Extender
 from continuum.proposals.guided import Guided
 from continuum.proposals.protocol import Proposal, checked_proposal, claim, prepared
 from continuum.samplers._filter import run_together, runs_per_group
-from continuum.samplers._smoothed import Smoothed
+from continuum.samplers._histogram_proposal import HistogramProposal
 from continuum.samplers.base import checked_law
 from continuum.samplers.moves import check_fit
 from finite.core import checks
@@ -69,7 +69,7 @@ class FilterMove:
         if not claim(extender.proposal, "batchable"):
             group = 1
         if not extender.knows_density:
-            extender, group = Extender(law, Smoothed(extender, lambda: random)), 1 + group // 128
+            extender, group = Extender(law, HistogramProposal(extender, lambda: random)), 1 + group // 128
 
         def multinomial(weights: Floats) -> Ints:
             return random.choice(len(weights), len(weights), p=weights)

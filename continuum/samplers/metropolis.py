@@ -136,31 +136,15 @@ class Metropolis:
             checked_move_function(self.move)
 
     def init(self, law: Gibbs, rng: RngLike = None) -> State:
-        """Start a chain from a legal step function, and bring it to ``law`` in stages.
+        """As :meth:`LivingSampler.init`. A chain starts from a legal step function, and reaches ``law`` in stages.
 
-        Args:
-            law: The ideal law.
-            rng: A seed or a generator.
-
-        Returns:
-            The state: ``shifts``, ``(1, m)``, ``actions``, ``(1, m + 1)``, the law's ``sharpness``, and the
-            diagnostics.
+        The state holds ``shifts``, ``(1, m)``, ``actions``, ``(1, m + 1)``, the ``sharpness``, and the diagnostics.
         """
         [chain], _ = self._cold_starts(law, 1, generator(rng))
         return vars(chain)
 
     def advance(self, state: State, law: Gibbs, loss: PiecewiseConstant, rng: RngLike = None) -> State:
-        """Sweep the chain under the new law.
-
-        Args:
-            state: What ``init`` or ``advance`` last returned. It is not changed.
-            law: The law after this round. Its loss includes ``loss``, and its eta may have changed.
-            loss: This round's loss.
-            rng: A seed or a generator.
-
-        Returns:
-            The next state.
-        """
+        """As :meth:`LivingSampler.advance`. The chain is swept under the new law, and ``state`` is not changed."""
         chain = unpacked(_Chain, state)
         check_fit("state", chain.shifts, chain.actions, checked_law(law))
         mover = Mover(law, seeds(generator(rng), 1), self.move)
@@ -172,29 +156,11 @@ class Metropolis:
         return vars(moved)
 
     def current(self, state: State, law: Gibbs, rng: RngLike = None) -> Draws:
-        """The chain's step function.
-
-        Args:
-            state: What ``init`` or ``advance`` last returned. It is not changed.
-            law: The law that the state was last brought to.
-            rng: Not used.
-
-        Returns:
-            Draws of size 1.
-        """
+        """As :meth:`LivingSampler.current`: the chain's step function, as Draws of size 1."""
         return _as_draws([unpacked(_Chain, state)], law)
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
-        """Make ``size`` independent cold starts, and take the end of each.
-
-        Args:
-            law: The ideal law.
-            size: The number of draws.
-            rng: A seed or a generator.
-
-        Returns:
-            Draws, with ``shifts`` of shape ``(size, m)`` and ``actions`` of shape ``(size, m + 1)``.
-        """
+        """As :meth:`Sampler.sample`. Each draw is the end of a cold start of its own."""
         return _as_draws(self._cold_starts(law, size, generator(rng))[0], law)
 
     def chains(self, law: Gibbs, n_chains: int = 4, n_draws: int = 1000, rng: RngLike = None) -> Chains:

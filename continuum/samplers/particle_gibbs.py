@@ -102,17 +102,7 @@ class ParticleGibbs:
         return Draws.unchecked(shifts, actions, None, weights=draws.weights, renewed=changed.mean(axis=1))
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
-        """Start ``size`` independent chains cold, and give each ``burn_in`` sweeps.
-
-        Args:
-            law: The ideal law.
-            size: The number of draws.
-            rng: A seed or a generator.
-
-        Returns:
-            Draws, with ``shifts`` of shape ``(size, m)`` and ``actions`` of shape ``(size, m + 1)``. The diagnostic is
-            that of :meth:`move`.
-        """
+        """As :meth:`Sampler.sample`. Each draw is a cold start with ``burn_in`` sweeps of :meth:`move`."""
         random = generator(rng)
         # A poor start is what the sweeps are for, and ``renewed`` shows whether they stick.
         checked_law(law).loss.piecewise()
@@ -132,42 +122,15 @@ class ParticleGibbs:
         return self.move(starts, law, self.burn_in, random)
 
     def init(self, law: Gibbs, rng: RngLike = None) -> State:
-        """Start a chain cold.
-
-        Args:
-            law: The ideal law.
-            rng: A seed or a generator.
-
-        Returns:
-            The state: ``shifts``, ``(m,)``, ``actions``, ``(m + 1,)``, and ``renewed``.
-        """
+        """As :meth:`LivingSampler.init`. The state: ``shifts``, ``(m,)``, ``actions``, ``(m + 1,)``, ``renewed``."""
         return _state(self.sample(law, 1, rng))
 
     def advance(self, state: State, law: Gibbs, loss: PiecewiseConstant, rng: RngLike = None) -> State:
-        """Give the chain ``n_sweeps`` sweeps under the new law.
-
-        Args:
-            state: What ``init`` or ``advance`` last returned. It is not changed.
-            law: The law after this round. Its loss includes ``loss``, and its eta may have changed.
-            loss: This round's loss.
-            rng: A seed or a generator.
-
-        Returns:
-            The next state.
-        """
+        """As :meth:`LivingSampler.advance`. The chain gets ``n_sweeps`` sweeps, and ``state`` is not changed."""
         return _state(self.move(self.current(state, law, rng), law, self.n_sweeps, rng))
 
     def current(self, state: State, law: Gibbs, rng: RngLike = None) -> Draws:
-        """The chain's step function.
-
-        Args:
-            state: What ``init`` or ``advance`` last returned. It is not changed.
-            law: The law that the state was last brought to.
-            rng: Not used.
-
-        Returns:
-            Draws of size 1.
-        """
+        """As :meth:`LivingSampler.current`: the chain's step function, as Draws of size 1."""
         chain = unpacked(_Chain, state)
         return Draws([chain.shifts], [chain.actions], diagnostics={"renewed": np.array([chain.renewed])})
 

@@ -98,29 +98,13 @@ class Rejection:
         return law.offset
 
     def log_acceptance(self, law: Gibbs) -> float:
-        """How likely one trial is to be accepted. No trial is made.
-
-        Args:
-            law: The ideal law.
-
-        Returns:
-            The exact log of that chance, however small.
-        """
+        """The exact log of the chance that one trial is accepted under ``law``, however small. No trial is made."""
         checked_law(law).need_table("Rejection's acceptance")
         log_mass = law.log_normalizer - law.offset
         return min(0.0, log_mass + self._sure_energy(law))
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
-        """Draw independent step functions exactly, or raise :class:`SamplingError` if that would take too long.
-
-        Args:
-            law: The ideal law.
-            size: The number of draws.
-            rng: A seed or a generator.
-
-        Returns:
-            Draws, with ``shifts`` of shape ``(size, m)`` and ``actions`` of shape ``(size, m + 1)``.
-        """
+        """As :meth:`Sampler.sample`. It raises :class:`SamplingError` if exact draws would take too long."""
         shifts, actions = allocate(law, size)
         log_acceptance = self.log_acceptance(law)
         if -log_acceptance > math.log(self.max_trials) + 1e-9:

@@ -159,16 +159,7 @@ class Replayed:
         return _EQUAL_ROUNDS if self.losses is None else len(self.losses)
 
     def populations(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> list[Draws]:
-        """Replay the game that leads to ``law``, and keep all that each replay ends with.
-
-        Args:
-            law: The law after the last round.
-            size: The number of replays.
-            rng: A seed or a generator.
-
-        Returns:
-            For each replay, the Draws that ``current`` returned at its end.
-        """
+        """As :meth:`sample`, but for each replay all the Draws that ``current`` returned at its end."""
         checked_law(law).loss.piecewise()  # which refuses a loss that is known only by evaluation
         if self.losses is None:
             losses = [law.loss / _EQUAL_ROUNDS] * _EQUAL_ROUNDS
@@ -182,16 +173,9 @@ class Replayed:
         return last.populations
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
-        """Replay the game that leads to ``law``, and pick one step function from each replay.
+        """As :meth:`Sampler.sample`. Each draw is picked from a replay of the game that leads to ``law``.
 
-        Args:
-            law: The law after the last round.
-            size: The number of replays.
-            rng: A seed or a generator.
-
-        Returns:
-            Draws, with ``shifts`` of shape ``(size, m)`` and ``actions`` of shape ``(size, m + 1)``. They keep each
-            replay's estimate of log W and diagnostics.
+        The draws keep each replay's estimate of log W and diagnostics.
         """
         random = generator(rng)
         return pick_from_each(self.populations(law, size, random), law, random)

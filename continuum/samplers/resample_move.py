@@ -1,7 +1,7 @@
 """Resample-move: one population of step functions, carried through the whole game.
 
 From one round to the next the ideal law of section 9.2 is only multiplied by ``exp(-eta * that round's loss)``, and eta
-is small. So there is no need to start afresh. We keep many step functions, the *particles*, and multiply each one's
+is small. So there is no need to start again. We keep many step functions, the *particles*, and multiply each one's
 weight by that factor. When a few of them hold most of the weight we *resample*, which copies heavy particles and drops
 light ones. Random *moves* separate the copies again, and look for plans that no particle has. A change of law that is
 too large for one such step is *bridged*: made in several stages, with moves between them.
@@ -166,28 +166,14 @@ class ResampleMove:
         )
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
-        """Draw from a cold start. With no game behind it, each draw is a run of :class:`Tempered`.
-
-        Args:
-            law: The ideal law.
-            size: The number of draws.
-            rng: A seed or a generator.
-
-        Returns:
-            Draws, with ``shifts`` of shape ``(size, m)`` and ``actions`` of shape ``(size, m + 1)``.
-        """
+        """As :meth:`Sampler.sample`. With no game behind it, each draw is a run of :class:`Tempered`."""
         return self._cold_start.sample(law, size, rng)
 
     def init(self, law: Gibbs, rng: RngLike = None) -> State:
-        """Make a population for ``law``, tempered from the prior.
+        """As :meth:`LivingSampler.init`. The population is annealed from the prior.
 
-        Args:
-            law: The ideal law.
-            rng: A seed or a generator.
-
-        Returns:
-            The state: ``shifts``, ``(K, m)``, ``actions``, ``(K, m + 1)``, ``log_weights``, ``(K,)``, and some numbers,
-            among them the diagnostics and ``log_normalizer``.
+        The state holds ``shifts``, ``(K, m)``, ``actions``, ``(K, m + 1)``, ``log_weights``, ``(K,)``, and some
+        numbers, among them the diagnostics and ``log_normalizer``.
         """
         starts = self._cold_start.populations(law, 2 if self.ladder == "pilot" else 1, rng)
         return _packed(*(self._population(start, law) for start in starts))
@@ -210,17 +196,7 @@ class ResampleMove:
         )
 
     def advance(self, state: State, law: Gibbs, loss: PiecewiseConstant, rng: RngLike = None) -> State:
-        """Reweight the population, and resample and move it if that is due.
-
-        Args:
-            state: What ``init`` or ``advance`` last returned. It is not changed.
-            law: The law after this round. Its loss includes ``loss``, and its eta may have changed.
-            loss: This round's loss.
-            rng: A seed or a generator.
-
-        Returns:
-            The next state.
-        """
+        """As :meth:`LivingSampler.advance`: reweight, and resample and move if due. ``state`` is not changed."""
         (population, *pilots), random = _unpacked(state), generator(rng)
         loss = any_loss("loss", loss, checked_law(law).n_actions).piecewise()
         for each in (population, *pilots):
@@ -256,16 +232,7 @@ class ResampleMove:
         return done
 
     def current(self, state: State, law: Gibbs, rng: RngLike = None) -> Draws:
-        """The population's step functions.
-
-        Args:
-            state: What ``init`` or ``advance`` last returned. It is not changed.
-            law: The law that the state was last brought to.
-            rng: Not used.
-
-        Returns:
-            Draws of size ``n_particles``, with weights. Each carries the population's estimate of log W.
-        """
+        """As :meth:`LivingSampler.current`: the weighted particles, each with the population's estimate of log W."""
         population = _unpacked(state)[0]
         return Draws.unchecked(
             population.shifts.copy(),

@@ -125,18 +125,11 @@ class SMC:
         return engine().Segments(checked_law(law), prepared(self.proposal, law, training), random, self.intensity)
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
-        """Run the filter ``size`` times, and pick one particle from each run by weight.
+        """As :meth:`Sampler.sample`. Each draw is picked by weight from a run of its own.
 
-        Args:
-            law: The ideal law.
-            size: The number of draws.
-            rng: A seed or a generator.
-
-        Returns:
-            Draws, with ``shifts`` of shape ``(size, m)`` and ``actions`` of shape ``(size, m + 1)``. Their
-            ``log_normalizers`` are the runs' estimates of log W. Diagnostics: ``ess``, ``(size, m + 1)``, the effective
-            sample size after each segment; ``degenerate``, ``(size,)``, whether it was ever tiny; and ``dead_runs``,
-            ``(size,)``, the runs that died before each draw. With those as zeros, the estimates of W are unbiased.
+        The ``log_normalizers`` are the runs' estimates of log W. Diagnostics: ``ess``, ``(size, m + 1)``, the effective
+        sample size after each segment; ``degenerate``, ``(size,)``, whether it was ever tiny; and ``dead_runs``,
+        ``(size,)``, the runs that died before each draw. With those as zeros, the estimates of W are unbiased.
         """
         shifts, actions = allocate(law, size)
         log_normalizers, ess = np.empty(len(shifts)), np.empty(actions.shape)
@@ -155,15 +148,7 @@ class SMC:
         )
 
     def population(self, law: Gibbs, rng: RngLike = None) -> Population:
-        """Run the filter once, and keep all of the run.
-
-        Args:
-            law: The ideal law.
-            rng: A seed or a generator.
-
-        Returns:
-            The K weighted particles, and their family tree.
-        """
+        """Run the filter once on ``law``, and keep the K weighted particles with their family tree."""
         random = generator(rng)
         model = self.feynman_kac(law, random)
         with engine().seeded(random, self.resampling):
@@ -172,16 +157,10 @@ class SMC:
         return run.first()
 
     def populations(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> list[Draws]:
-        """Run the filter ``size`` times, and keep each run's weighted particles.
+        """As :meth:`sample`, but for each run the Draws of all its K particles, with their weights.
 
-        Args:
-            law: The ideal law.
-            size: The number of runs.
-            rng: A seed or a generator.
-
-        Returns:
-            For each run, Draws of K step functions with weights, whose ``log_normalizers`` repeat its estimate of log
-            W. Diagnostics: ``ess``, ``(m + 1,)``; ``degenerate``, a bool; and ``dead_runs``, an int.
+        Their ``log_normalizers`` repeat the run's estimate of log W. Diagnostics: ``ess``, ``(m + 1,)``;
+        ``degenerate``, a bool; and ``dead_runs``, an int.
         """
         size, random = checks.whole("size", size), generator(rng)
         each = 16 * (checked_law(law).max_shifts + 2) * self.n_particles

@@ -19,8 +19,9 @@ from continuum.law.landscape import Landscape
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.point_masses import MOST_ENERGY, point_masses
+from continuum.samplers._envelope_rejection import Envelope, draw_from
 from continuum.samplers.base import allocate, checked_law
-from continuum.samplers.exact import Envelope, Exact, draw_from
+from continuum.samplers.exact import Exact
 from finite.core import checks
 from finite.core.jit import Floats
 from finite.core.streams import RngLike, generator
@@ -93,16 +94,7 @@ class StateGrid:
         return land, tabulate(law, land, len(edges) - 1, lambda: (edges, piece))
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
-        """Draw from ``rounded(law)``.
-
-        Args:
-            law: The ideal law, which must have a table.
-            size: The number of independent draws.
-            rng: A seed or a generator.
-
-        Returns:
-            Draws with ``(size, m)`` shifts and ``(size, m + 1)`` actions. The shifts do not lie on the grid.
-        """
+        """As :meth:`Sampler.sample`. The draws follow ``rounded(law)``, and their shifts do not lie on the grid."""
         shifts, actions = allocate(law, size)
         if law.prior.is_plain:
             land, table = law.cached(self, lambda: self._table(law))

@@ -22,7 +22,7 @@ from continuum.law.landscape import Landscape
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.running import Levels, RunningLoss, path_loss
-from continuum.samplers.exact import envelope_for, reported
+from continuum.samplers._envelope_rejection import envelope_for, reported
 from finite.core.interrupts import CALL_COST, checkpoint
 from finite.core.jit import Floats, Ints, Seeds, lean_kernel
 from finite.core.streams import seeds, uniform

@@ -1,4 +1,4 @@
-"""An SMC sampler that anneals whole step functions (Del Moral, Doucet and Jasra, 2006): the general-purpose rival.
+"""An SMC sampler that anneals whole step functions (Del Moral, Doucet and Jasra, 2006).
 
 The ideal law of section 9.2 is the prior reweighted by ``exp(-eta * loss)``. Draws from the prior are easy, but almost
 all of them get a negligible weight. So we turn the rate up from 0 to eta in stages, each small enough that most of a
@@ -94,17 +94,7 @@ class Tempered:
         return self.ladder == "pilot"
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
-        """Make ``size`` independent runs, and pick one particle from each.
-
-        Args:
-            law: The ideal law.
-            size: The number of draws.
-            rng: A seed or a generator.
-
-        Returns:
-            Draws, with ``shifts`` of shape ``(size, m)`` and ``actions`` of shape ``(size, m + 1)``. Their
-            ``log_normalizers`` are the runs' estimates of log W.
-        """
+        """As :meth:`Sampler.sample`. Each draw is one particle of a run of its own, with its estimate of log W."""
         shifts, actions = allocate(law, size)
         size = len(shifts)
         log_normalizers, ess, acceptance = np.empty(size), np.empty(size), np.empty(size)
@@ -125,16 +115,9 @@ class Tempered:
         )
 
     def populations(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> list[Draws]:
-        """Make ``size`` independent runs, and keep all their final particles.
+        """As :meth:`sample`, but for each run the Draws of all its final particles, with equal weights.
 
-        Args:
-            law: The ideal law.
-            size: The number of runs.
-            rng: A seed or a generator.
-
-        Returns:
-            For each run, Draws of ``n_particles`` step functions with equal weights. Each carries the run's estimate of
-            log W, and each diagnostic is one number for the run.
+        Each carries the run's estimate of log W, and each diagnostic is one number for the run.
         """
         size, count = checks.whole("size", size), self.n_particles
         needed = 16 * size * count * (checked_law(law).max_shifts + 2)

@@ -125,40 +125,18 @@ class Thinning:
         object.__setattr__(self, "max_evaluations", checks.whole("max_evaluations", self.max_evaluations, 1))
 
     def total_variation_bound(self, n_actions: int, max_shifts: int, law: Gibbs | None = None) -> float:
-        """The tolerance, for every law.
-
-        Args:
-            n_actions: The number N of actions.
-            max_shifts: The number of shifts, m.
-            law: Any law, or None.
-        """
+        """The tolerance, whatever the sizes and the law."""
         return self.tolerance
 
     def plan(self, law: Gibbs) -> Plan:
-        """The ``rate``, ``sweeps``, mean ``evaluations`` and ``tv_bound`` of one draw. Nothing is evaluated.
-
-        Args:
-            law: The law to draw from.
-        """
+        """The ``rate``, ``sweeps``, mean ``evaluations`` and ``tv_bound`` of a draw. Nothing is evaluated."""
         if checked_law(law).loss.is_piecewise or law.n_actions == 1:
             return cheapest_plan(0.0, self.tolerance)
         plan = cheapest_plan(min(law.eta * law.loss.spread, 1e300), self.tolerance)
         return plan._replace(evaluations=plan.evaluations * law.loss.evaluations_per_probe)
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
-        """Draw from a law within ``tolerance`` of the ideal one.
-
-        Args:
-            law: The law to draw from.
-            size: The number of independent draws.
-            rng: A seed or a generator.
-
-        Returns:
-            Draws with ``(size, m)`` shifts and ``(size, m + 1)`` actions.
-
-        Raises:
-            SamplingError: If a draw would take more than ``max_evaluations``.
-        """
+        """As :meth:`Sampler.sample`. It raises :class:`SamplingError` if a draw would exceed ``max_evaluations``."""
         shifts, actions = allocate(law, size)
         plan, loss, random = self._affordable_plan(law), law.loss, generator(rng)
         known = law if loss.is_piecewise else law.cached(Thinning, lambda: law.replace(loss=loss.known))

@@ -173,15 +173,7 @@ class Twisted:
             object.__setattr__(self, name, int(value))
 
     def prepare(self, law: Gibbs, rng: np.random.Generator) -> Any:
-        """Train for one law. :class:`SMC` calls this, and keeps the result with the law.
-
-        Args:
-            law: The ideal law.
-            rng: The only source of randomness.
-
-        Returns:
-            The trained proposal.
-        """
+        """The proposal that is trained for ``law``. :class:`SMC` calls this, and keeps the result with the law."""
         base = copy.copy(self.proposal)  # it may keep its tables in itself
         if hasattr(base, "prepare"):
             base = base.prepare(law, rng) if SMC(base).learns else base.prepare(law)

@@ -10,7 +10,7 @@ from scipy import special, stats
 import continuum
 from continuum import Exact, Gibbs, PiecewiseConstant
 from continuum.law import envelope
-from continuum.samplers import exact
+from continuum.samplers import _envelope_rejection
 from finite.core import checks, interrupts
 from finite.core.interrupts import Abandoned, abandoned_when
 
@@ -38,13 +38,13 @@ def test_a_finer_table_that_does_not_fit_is_done_without(monkeypatch):
         return Gibbs(PiecewiseConstant([0, 1], [[0, 1, 1]]), m, 30)
 
     assert Exact().sample(law(6), 3000, 0).diagnostics["cells"] > 20
-    build = exact.build_table
+    build = _envelope_rejection.build_table
 
     def only_the_first_fits(law, delta):
         checks.fits(0 if delta == 1.5 else math.inf, "the table", "lower eta")
         return build(law, delta)
 
-    monkeypatch.setattr(exact, "build_table", only_the_first_fits)
+    monkeypatch.setattr(_envelope_rejection, "build_table", only_the_first_fits)
     draws = Exact().sample(law(6), 3000, 0)
     counts = np.bincount(np.count_nonzero(draws.actions, axis=1), minlength=8)
     assert draws.diagnostics["cells"] == 20 and oracles.fit(counts, costly_segments(6, 3, 30)) > 1e-3
@@ -125,6 +125,6 @@ def test_a_table_that_keeps_only_some_edges_gives_the_same_draws(monkeypatch):
     monkeypatch.setattr(envelope, "_KEPT_BYTES", 50_000)
     thinned = law.replace()
     draws = continuum.Exact().sample(thinned, 500, 0)
-    assert exact.envelope_for(thinned, 500).table.skip_bits >= 3
+    assert _envelope_rejection.envelope_for(thinned, 500).table.skip_bits >= 3
     np.testing.assert_array_equal(draws.actions, whole.actions)
     np.testing.assert_array_equal(draws.shifts, whole.shifts)

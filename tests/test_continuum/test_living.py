@@ -8,7 +8,7 @@ import pytest
 
 import continuum
 from continuum import Draws, Hedge, Metropolis, ParticleGibbs, Prior, ResampleMove
-from continuum.samplers.watching import StatefulSamplerWarning
+from continuum.samplers.statefulness import StatefulSamplerWarning
 
 from quadrature import LOSS, OTHER, random_loss
 

@@ -50,7 +50,7 @@ def _histogram(law: Gibbs, segment: int, start: Floats, trials: Records) -> _His
     return _Histogram(edges, tally / tally.sum(axis=1, keepdims=True))
 
 
-class Smoothed:
+class HistogramProposal:
     """Follows ``inner``'s proposal through histograms of its draws, taking a generator from ``source`` for each batch.
 
     A proposal with memory must only be shown histories that it made. So each particle has a shadow, the trial that is
@@ -61,7 +61,7 @@ class Smoothed:
         self.inner, self.source = inner, source
 
     def __repr__(self) -> str:
-        return f"Smoothed({self.inner.proposal!r})"
+        return f"HistogramProposal({self.inner.proposal!r})"
 
     def _trials(self, segment: int, start: Floats, past: Past) -> Records:
         """``(K, trials)``."""
