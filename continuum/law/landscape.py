@@ -105,7 +105,8 @@ def energy(land: Landscape, shifts: Floats, actions: Ints) -> float:
 
 
 @lean_kernel
-def _fill_energies(land: Landscape, shifts: Floats, actions: Ints, out: Floats) -> None:
+def _fill_energies(arrays: tuple[Floats, ...], shifts: Floats, actions: Ints, out: Floats) -> None:
+    land = Landscape(*arrays)
     for i in range(len(out)):
         out[i] = energy(land, shifts[i], actions[i])
 
@@ -113,7 +114,7 @@ def _fill_energies(land: Landscape, shifts: Floats, actions: Ints, out: Floats) 
 def energies(land: Landscape, shifts: Floats, actions: Ints) -> Floats:
     """``(size,)``: the energy of step functions with ``(size, m)`` shifts and ``(size, m + 1)`` actions."""
     out = np.empty(len(shifts))
-    _fill_energies(land, shifts, actions, out)
+    _fill_energies(tuple(land), shifts, actions, out)  # Numba takes a plain tuple a microsecond sooner than a named one
     return out
 
 

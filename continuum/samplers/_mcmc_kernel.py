@@ -13,7 +13,7 @@ import numpy as np
 from continuum.law.landscape import Landscape, energy, phi_at
 from continuum.model.prior import StepPrior
 from continuum.model.rules import Rules, locate, rules_log_weight
-from continuum.samplers._weights import NEGLIGIBLE, pick_one
+from continuum.samplers._weights import NEGLIGIBLE, accepts, pick_one
 from finite.core import wide
 from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
 from finite.core.streams import uniform
@@ -121,7 +121,7 @@ def _slide(
     change = _energy_to(land, before, new) - _energy_to(land, before, old)
     change -= _energy_to(land, after, new) - _energy_to(land, after, old)
     state, u = uniform(state)
-    accepted = u < math.exp(-power * change)
+    accepted = accepts(u, power * change)
     if accepted:
         path.shifts[j] = new.task
         path.pieces[j] = new.piece
@@ -251,7 +251,7 @@ def _constrained_sweep(
         if changed:
             proposed = rules_log_weight(rules, path.shifts, path.actions)
             state, u = uniform(state)
-            if proposed >= log_weight or u < math.exp(proposed - log_weight):
+            if accepts(u, log_weight - proposed):
                 log_weight = proposed
                 accepted += int(kind in (_SLIDE, _RELOCATE))
                 _copy(path, before)
@@ -262,10 +262,10 @@ def _constrained_sweep(
 
 @lean_kernel
 def sweep_rows(
-    land: Landscape,
+    arrays: tuple[Floats, ...],
     rules: Rules | None,
-    power: float,
     steepest: float,
+    power: float,
     stream: Seeds,
     shifts: Floats,
     actions: Ints,
@@ -280,10 +280,11 @@ def sweep_rows(
 ) -> int:
     """Each row gets ``n_sweeps`` sweeps in turn: make those numbered ``first`` to ``stop - 1``.
 
+    ``arrays`` is the landscape as a plain tuple, which makes the call quicker.
     A sweep makes every update in order. With ``rules`` it may make ``random_scan`` random ones, and is then reversible.
     Unless ``trace`` is empty, write the energy after each sweep there. Return the slides and relocations accepted.
     """
-    state = stream[0]
+    land, state = Landscape(*arrays), stream[0]
     m = len(pieces)
     finest = 1 / (power * steepest)  # over a shorter slide, no weight changes by more than a factor of e
     accepted, located_row = 0, -1

@@ -9,14 +9,20 @@ import numpy as np
 
 from continuum.model.draws import SamplingError
 from finite.core import checks, wide
-from finite.core.jit import Floats, Ints, helper, lean_kernel
+from finite.core.jit import Floats, Ints, Seeds, helper, lean_kernel
+from finite.core.streams import uniform
 
 Ladder: TypeAlias = Sequence[float] | str | None
-#: From the weights, the costs and the power that is reached, the power of the next stage.
-Schedule: TypeAlias = Callable[[Floats, Floats, float], float]
 #: A weight of ``exp(-NEGLIGIBLE)`` beside one of 1 changes no float64 sum, and no uniform draw can pick it.
 NEGLIGIBLE = 200.0
 _BISECTIONS = 12  # of the logarithm of a stage's step. Any step is valid, so this limits only how well it is chosen
+_NO_STREAM = np.empty(0, np.uint64)
+
+
+@helper
+def accepts(u: float, excess: float) -> bool:
+    """Whether the uniform ``u`` is under ``exp(-excess)``. The bounds 1 - x and 1 / (1 + x) mostly settle that."""
+    return u < 1 - excess or (u * (1 + excess) < 1 and u < math.exp(-excess))
 
 
 @helper
@@ -75,20 +81,17 @@ def _conditional_ess(weights: Floats, costs: Floats, least: float, step: float) 
     return mean * mean / square if square > 0.0 else 0.0
 
 
-@lean_kernel
-def halved_power(weights: Floats, costs: Floats, power: float, target: float) -> float:
-    """The step from ``power`` to 1 is halved until its conditional ESS reaches ``target``."""
-    least, step = wide.least(costs), 1.0 - power
-    while _conditional_ess(weights, costs, least, step) < target:
-        step /= 2
-    return 1.0 if step == 1.0 - power else power + step
+@helper
+def _adapted_power(weights: Floats, costs: Floats, power: float, target: float, least_step: float) -> float:
+    """1, if the conditional ESS of the step from ``power`` to there reaches ``target``; else a power whose ESS does.
 
-
-@lean_kernel
-def bisected_power(weights: Floats, costs: Floats, power: float, target: float, least_step: float) -> float:
-    """1, if the conditional ESS of that step reaches ``target``; else about the power at which it does."""
+    That is found by bisection above ``least_step``, or if that is 0 by halving the step.
+    """
     least, step = wide.least(costs), 1.0 - power
-    if _conditional_ess(weights, costs, least, step) < target:
+    if least_step == 0:
+        while _conditional_ess(weights, costs, least, step) < target:
+            step /= 2
+    elif _conditional_ess(weights, costs, least, step) < target:
         low, high = min(least_step, step), step
         for _ in range(_BISECTIONS):
             step = math.sqrt(low * high)
@@ -100,11 +103,16 @@ def bisected_power(weights: Floats, costs: Floats, power: float, target: float, 
 
 
 @helper
+def _exponentiate(log_weights: Floats, top: float, weights: Floats) -> None:
+    for i in range(len(weights)):
+        weights[i] = wide.plain_exp(log_weights[i] - top) if log_weights[i] - top > -NEGLIGIBLE else 0.0
+
+
+@helper
 def normalise(log_weights: Floats, top: float, weights: Floats) -> tuple[float, float]:
     """Make weights add up to 1, given the largest log, and write them out. Return the log of their sum, and the ESS."""
     total = squares = 0.0
-    for i in range(len(weights)):
-        weights[i] = wide.plain_exp(log_weights[i] - top) if log_weights[i] - top > -NEGLIGIBLE else 0.0
+    _exponentiate(log_weights, top, weights)
     for i in range(len(weights)):  # apart, or the order of the sums would depend on where the arrays lie in memory
         total, squares = wide.accumulate(total, weights[i]), wide.accumulate(squares, weights[i] * weights[i])
     log_total = top + math.log(total)
@@ -115,28 +123,40 @@ def normalise(log_weights: Floats, top: float, weights: Floats) -> tuple[float, 
 
 
 @lean_kernel
-def _reweight(log_weights: Floats, costs: Floats, step: float, out: Floats, weights: Floats) -> tuple[float, float]:
-    """Write the new log weights. Return the log of the factors' weighted mean, and the new ESS."""
-    least, top = wide.least(costs), -math.inf
+def _stage(
+    costs: Floats,
+    reached: float,
+    power: float,
+    target: float,
+    least_step: float,
+    stream: Seeds,
+    log_weights: Floats,
+    weights: Floats,
+    ancestors: Ints,
+) -> tuple[float, float, float]:
+    """Reweight in place from the power ``reached`` to ``power``, which is adapted if NaN. With a stream, resample.
+
+    Return the power, the log of the factors' weighted mean, and the ESS before resampling. It is one kernel because,
+    for a small population, each call from Python costs as much as the work.
+    """
+    if math.isnan(power):
+        _exponentiate(log_weights, 0.0, weights)
+        power = _adapted_power(weights, costs, reached, target, least_step)
+    least, top, step = wide.least(costs), -math.inf, power - reached
     for i in range(len(costs)):
-        out[i] = log_weights[i] - step * (costs[i] - least)
-        top = max(top, out[i])
-    log_mean, ess = normalise(out, top, weights)
-    return log_mean - step * least, ess
-
-
-@lean_kernel
-def _resample(log_weights: Floats, u: float, ancestors: Ints, out: Floats) -> None:
-    """Write the ancestors, and their equal log weights."""
-    for i in range(len(out)):
-        out[i] = math.exp(log_weights[i])
-    fill_systematic(out, u, ancestors)
-    out[:] = -math.log(len(out))
+        log_weights[i] -= step * (costs[i] - least)
+        top = max(top, log_weights[i])
+    log_mean, ess = normalise(log_weights, top, weights)
+    if len(stream):
+        stream[0], u = uniform(stream[0])
+        fill_systematic(weights, u, ancestors)
+        log_weights[:] = -math.log(len(weights))
+    return power, log_mean - step * least, ess
 
 
 @dataclass
 class Particles:
-    """K weighted step functions. Its methods replace its arrays, and never write to them."""
+    """K weighted step functions. Its methods never write to the arrays that it was given."""
 
     shifts: Floats  # (K, m)
     actions: Ints  # (K, m + 1)
@@ -144,30 +164,40 @@ class Particles:
     ess: float  # the effective sample size: K for equal weights, and 1 when one particle has all the weight
     log_normalizer: float  # the estimate of log W
 
-    def reweight(self, costs: Floats, step: float) -> None:
-        """Multiply the weights by ``exp(-step * costs)``."""
-        before, self.log_weights = self.log_weights, np.empty(len(costs))
-        log_mean_factor, self.ess = _reweight(before, costs, step, self.log_weights, np.empty(len(costs)))
-        self.log_normalizer += log_mean_factor
-
     def resample(self, u: float) -> None:
-        before, count = self.log_weights, len(self.log_weights)
-        ancestors, self.log_weights, self.ess = np.empty(count, np.int64), np.empty(count), float(count)
-        _resample(before, u, ancestors, self.log_weights)
+        count = len(self.log_weights)
+        self._copy(systematic(np.exp(self.log_weights), u))
+        self.log_weights, self.ess = equal_log_weights(count), float(count)
+
+    def _copy(self, ancestors: Ints) -> None:
         self.shifts, self.actions = self.shifts.take(ancestors, 0), self.actions.take(ancestors, 0)
 
     def anneal(
-        self, costs: Callable[[], Floats], ladder: Sequence[float] | None, adapt: Schedule, max_stages: int
+        self,
+        costs: Callable[[], Floats],
+        ladder: Sequence[float] | None,
+        ess_target: float,
+        max_stages: int,
+        least_step: Callable[[Floats], float] | None = None,
+        stream: Seeds = _NO_STREAM,
     ) -> Iterator[float]:
         """Multiply the weights by ``exp(-costs())`` in stages, and yield the power reached after each; 1 is the last.
 
-        The powers are those of ``ladder``, or without one of ``adapt``. Between stages, the caller resamples and moves.
+        The powers are those of ``ladder``. Without one, each keeps the share ``ess_target`` of the ESS: its step is
+        halved until it does, or bisected above ``least_step(costs)``. Between stages, the caller moves the particles.
+        With a ``stream`` every stage ends by resampling, and ``ess`` is that from before.
         """
-        power = 0.0
+        power, self.log_weights = 0.0, self.log_weights.copy()
+        weights, ancestors = np.empty(len(self.shifts)), np.empty(len(self.shifts), np.int64)
         for stage in range(len(ladder) if ladder else max_stages):
-            current, reached = costs(), power
-            power = ladder[stage] if ladder else adapt(np.exp(self.log_weights), current, reached)
-            self.reweight(current, power - reached)
+            current = costs()
+            given, least = ladder[stage] if ladder else math.nan, least_step(current) if least_step else 0.0
+            power, log_mean_factor, self.ess = _stage(
+                current, power, given, ess_target, least, stream, self.log_weights, weights, ancestors
+            )
+            self.log_normalizer += log_mean_factor
+            if len(stream):
+                self._copy(ancestors)
             yield power
             if power >= 1.0:
                 return
@@ -190,4 +220,6 @@ def checked_ladder(ladder: Any) -> Ladder:
 
 
 def equal_log_weights(count: int) -> Floats:
-    return np.zeros(count) - math.log(count)
+    log_weights = np.empty(count)
+    log_weights.fill(-math.log(count))  # in a third of the time of np.full
+    return log_weights

@@ -76,9 +76,9 @@ class Discretized:
         _, least = space.best(on_grid.losses(loss))
         return least
 
-    def own_rate(self, n_actions: int, max_shifts: int, horizon: int, law: Gibbs | None = None) -> float:
+    def own_rate(self, n_actions: int, max_shifts: int, horizon: int) -> float:
         """The finite forecaster's tuned rate for ``horizon`` rounds."""
-        return bounds.tuned_rate(self.own_complexity(n_actions, max_shifts, law), horizon, 1)
+        return bounds.tuned_rate(self.own_complexity(n_actions, max_shifts), horizon, 1)
 
     def own_bound(
         self, n_actions: int, max_shifts: int, eta: float | None, rounds: int, law: Gibbs | None = None
@@ -102,6 +102,7 @@ class Discretized:
 
     def sample(self, law: Gibbs, size: int = 1, rng: RngLike = None) -> Draws:
         """As :meth:`Sampler.sample`. The draws follow ``own_law(law)``, and shifts that are not used stand at 1."""
-        draws = self.grid_law(law).sample(len(allocate(law, size)[0]), rng)
-        draws.diagnostics["super_tasks"] = self.grid_law(law).grid.space.n_tasks
+        size, on_grid = len(allocate(law, size)[0]), self.grid_law(law)
+        draws = on_grid.sample(size, rng)
+        draws.diagnostics["super_tasks"] = on_grid.grid.space.n_tasks
         return draws

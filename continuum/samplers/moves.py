@@ -90,8 +90,8 @@ class Mover:
     def __init__(self, law: Gibbs, stream: Seeds, move: MoveFunction | None = None) -> None:
         self._law, self._stream, self._move = law, stream, move
         prior, self._land, self._compiles = law.prior, law.landscape, not calls_python(law, move)
-        self._rules = None if prior.is_plain else prior.rules
-        self._steepest = law.cached("steepest", self._land.height.max)
+        steepest = law.cached("steepest", lambda: float(self._land.height.max()))
+        self._model = tuple(self._land), None if prior.is_plain else prior.rules, steepest
         self._scratch = blank_scratch(prior)
         self._sweeps_per_call = items_per_call(sweep_cost(law))
         self._accepted = 0
@@ -142,7 +142,7 @@ class Mover:
         trace: Floats = _NO_TRACE,
     ) -> int:
         accepted, total = 0, len(shifts) * n_sweeps
-        fixed = self._land, self._rules, power, self._steepest, self._stream, shifts, actions, n_sweeps, random_scan
+        fixed = *self._model, power, self._stream, shifts, actions, n_sweeps, random_scan
         for first in range(0, total, self._sweeps_per_call):
             checkpoint()
             accepted += sweep_rows(*fixed, first, min(first + self._sweeps_per_call, total), trace, *self._scratch)

@@ -18,6 +18,7 @@ from continuum.model.draws import Draws, SamplingError
 from continuum.model.loss import PiecewiseConstant
 from continuum.model.prior_draws import draw_path, prior_cost
 from continuum.model.rules import Rules, rules_log_weight
+from continuum.samplers._weights import accepts
 from continuum.samplers.base import allocate, checked_law
 from finite.core import checks
 from finite.core.interrupts import checkpoint, items_per_call
@@ -55,8 +56,7 @@ def _draw(
             excess = energy(land, times, played) - least
             if rules is not None:
                 excess -= rules_log_weight(rules, times, played)
-            # exp(x) >= 1 + x, which refuses nearly every trial of a sharp law without an exponential.
-            accepted = u * (1 + excess) <= 1 and u <= math.exp(-excess)
+            accepted = accepts(u, excess)
             trials[i] += 1
     return len(streams)
 

@@ -20,13 +20,7 @@ from continuum.law.landscape import energies
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant, any_loss
 from continuum.samplers._lag import check_is_due, warn_if_behind
-from continuum.samplers._weights import (
-    Ladder,
-    Particles,
-    checked_ladder,
-    equal_log_weights,
-    halved_power,
-)
+from continuum.samplers._weights import Ladder, Particles, checked_ladder, equal_log_weights
 from continuum.samplers.base import State, checked_law
 from continuum.samplers.moves import MoveFunction, Mover, check_fit, checked_move_function
 from continuum.samplers.states import unpacked
@@ -85,10 +79,6 @@ def _unpacked(state: State) -> list[_Population]:
     own = {name: value for name, value in state.items() if not name.startswith(_PILOT)}
     pilot = {name.removeprefix(_PILOT): value for name, value in state.items() if name not in own}
     return [unpacked(_Population, own), unpacked(_Population, pilot)]
-
-
-def _halving(weights: Floats, costs: Floats, power: float) -> float:
-    return halved_power(weights, costs, power, _STAGE_ESS)
 
 
 def _losses(population: _Population, loss: PiecewiseConstant, law: Gibbs) -> Floats:
@@ -274,7 +264,7 @@ class ResampleMove:
             return rise
 
         shares = []
-        for share in population.anneal(costs, ladder, _halving, self.max_stages):
+        for share in population.anneal(costs, ladder, _STAGE_ESS, self.max_stages):
             shares.append(share)
             if share < 1:
                 self._resample_if_uneven(population, rng)

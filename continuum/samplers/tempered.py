@@ -20,14 +20,7 @@ from continuum.law.landscape import energies
 from continuum.model.draws import Draws
 from continuum.model.prior_draws import fill_from_prior
 from continuum.samplers._starts import prior_runs
-from continuum.samplers._weights import (
-    Ladder,
-    Particles,
-    bisected_power,
-    checked_ladder,
-    equal_log_weights,
-    systematic,
-)
+from continuum.samplers._weights import Ladder, Particles, checked_ladder, equal_log_weights, systematic
 from continuum.samplers.base import allocate, checked_law
 from continuum.samplers.moves import MoveFunction, Mover, calls_python, checked_move_function, sweep_cost
 from finite.core import checks
@@ -184,15 +177,12 @@ class Tempered:
                 current -= law.prior.log_whole_penalty(Draws.unchecked(particles.shifts, particles.actions, None))
             return current
 
-        def adapt(weights: Floats, current: Floats, power: float) -> float:
-            widest = float(np.ptp(current)) if anneals_penalty else mass
-            least_step = 1e-9 / max(widest, 1e-9)  # it changes no weight noticeably
-            return bisected_power(weights, current, power, self.ess_target, least_step)
+        def least_step(current: Floats) -> float:  # it changes no weight noticeably
+            return 1e-9 / max(float(np.ptp(current)) if anneals_penalty else mass, 1e-9)
 
         mover, powers, least_ess = Mover(law, stream, self.move), [], particles.ess
-        for power in particles.anneal(costs, ladder, adapt, self.max_stages):
+        for power in particles.anneal(costs, ladder, self.ess_target, self.max_stages, least_step, stream):
             powers.append(power)
             least_ess = min(least_ess, particles.ess)
-            particles.resample(next_uniform(stream))
             mover.sweep(particles.shifts, particles.actions, self.n_sweeps, power, penalty_power=power)
         return _Run(particles, powers, least_ess, mover.acceptance, dead_runs)
