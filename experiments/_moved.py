@@ -2,6 +2,8 @@
 
 MOVED = {
     "experiments.benchmarks.rivals": "experiments.benchmarks.peer_solvers",
+    "experiments.comparison.assembling": "experiments.comparison.comparing",
+    "experiments.comparison.identity": "experiments.comparison.fingerprints",
     "experiments.opponents": "experiments.problems.opponents",
     "experiments.reports:benchmark": "experiments.cli.benchmark_report:report",
     "experiments.reports:comparison": "experiments.cli.compare_report:report",
@@ -17,5 +19,6 @@ MOVED = {
     "experiments.study": "experiments.sweeps.study",
     "experiments.style": "experiments.plots.style",
     "experiments.sweeps.files:BACKSLASH_MEND": "experiments.sweeps.files:BACKSLASH_ADVICE",
+    "experiments.sweeps.resuming": "experiments.resuming",
     "experiments.terminal": "experiments.cli.terminal",
 }

@@ -6,14 +6,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import sampler_options as flags
-from experiments.cli.options import (
-    File,
-    Jobs,
-    Reading,
-    Seed,
-    read_table,
-    with_source_options,
-)
+from experiments.cli.options import File, Jobs, Out, Reading, Seed, read_table, with_source_options
 from experiments.cli.output import Formats, Latex, store
 from experiments.support.specs import read_value, split_commas
 
@@ -31,7 +24,7 @@ def compare(
     repeats: Annotated[int, typer.Option(min=1, help="Games for each sampler.")] = 5,
     draws: flags.Draws = 2000,
     seed: Seed = 0,
-    out: Annotated[Path, typer.Option(help="The folder for tables and pictures.")] = Path("results/compare"),
+    out: Out = Path("results/compare"),
     jobs: Jobs = None,
     particles: flags.Particles = None,
     resampling: flags.Resampling = None,
@@ -77,14 +70,15 @@ def compare(
     from experiments import comparison, problems, results
     from experiments.cli import terminal
     from experiments.cli.compare_report import report
-    from experiments.comparison.assembling import DEFAULT_ALSO, default_samplers, with_default_options
+    from experiments.comparison.comparing import DEFAULT_ALSO, DEFAULT_OPTIONS, default_samplers
+    from experiments.comparison.settings import with_defaults
 
     if file and problem:
         raise ValueError("FILE holds the whole game: leave out --problem")
     options = flags.sampler_parameters(arguments)
     named = problems.problem(problem) if problem else None
     names = [*flags.sampler_names(samplers, default_samplers(named)), *(proposal or ()), *(sampler or ())]
-    options = with_default_options(options) if not samplers and "tempered" in names else options
+    options = with_defaults(options, DEFAULT_OPTIONS) if not samplers and "tempered" in names else options
     table = None if named else read_table(arguments)
     default_also = () if file or problem else DEFAULT_ALSO
     results.claim(out, "compare")

@@ -31,11 +31,15 @@ File = Annotated[
     Path | None,
     typer.Argument(help="Observations or losses: CSV, workbook, Parquet or .npy; - is stdin. By default, the flights."),
 ]
+# No command uses the next five types, but releases offered them.
 Column = Annotated[str | None, reading_option("The name of that column in your table.")]
 Rescale = Annotated[bool, reading_option("Map the least loss to 0 and the largest to 1.", "--rescale")]
 Dates = Annotated[str | None, reading_option("day-first or month-first.")]
 DecimalMark = Annotated[str | None, reading_option("The decimal mark: . or ,")]
 Encoding = Annotated[str | None, reading_option("Such as cp1250. By default it is detected.")]
+
+Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler.", metavar="ADDRESS")]
+Out = Annotated[Path, typer.Option(help="The folder for tables and pictures.")]
 Seed = Annotated[int, typer.Option(min=0, help="Fixes all randomness.")]
 Jobs = Annotated[
     int | None,
@@ -111,6 +115,7 @@ def given_options(arguments: Mapping[str, Any], *names: str) -> dict[str, Any]:
 
 
 def write_results(results: Any, out: Path, stderr: bool = False) -> None:
+    """For programs written against a release. The commands call ``store``."""
     from experiments.cli.output import store
     from experiments.cli.terminal import say
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from continuum.measurement.report import LEVEL
 from experiments.comparison.distance import Distance
@@ -103,8 +103,8 @@ def _verdicts(laws: pd.DataFrame) -> list[str]:
 def _differs(row: pd.Series, n_samplers: int) -> bool:
     """Whether the excess regret is clearly not zero, with the level shared among the samplers."""
     freedom = math.inf if math.isnan(row["independent_games"]) else row["independent_games"] - 1
-    margin = stats.t.isf(LEVEL / 2 / n_samplers, freedom) * row["excess_regret_stderr"]
-    return bool(abs(row["excess_regret"]) > margin + _ROUNDING)
+    quantile = -special.stdtrit(freedom, LEVEL / 2 / n_samplers)  # Student's t, without the slow import of scipy.stats
+    return bool(abs(row["excess_regret"]) > quantile * row["excess_regret_stderr"] + _ROUNDING)
 
 
 def _regrets(summary: pd.DataFrame) -> list[str]:

@@ -81,6 +81,15 @@ class Ideal(NamedTuple):
     #: Of each round's expected loss, where that is an estimate.
     variances: Floats | float = 0.0
 
+    @property
+    def regret(self) -> Floats:
+        """After each round."""
+        return np.cumsum(self.expected_losses - self.best.round_losses)
+
+    @property
+    def regret_stderr(self) -> Floats:
+        return np.sqrt(np.cumsum(np.broadcast_to(self.variances, self.expected_losses.shape)))
+
 
 @dataclass(frozen=True)
 class Player:
@@ -115,16 +124,16 @@ def _bounds(forecaster: continuum.Hedge) -> tuple[float, float]:
 def play_ideal(problem: Problem, seed: int = 0) -> Ideal:
     problem = problem.with_integrals()
     forecaster, rng = problem.forecaster(), np.random.default_rng(seed)
-    expected: list[tuple[float, float]] = []
-    bounds = []
-    for loss in problem.losses:
+    means, variances = np.full((2, problem.n_rounds), math.nan)
+    bounds, draws_are_affordable = [], True
+    for t, loss in enumerate(problem.losses):
         if problem.has_table:
-            expected.append((forecaster.expected_loss(loss), 0.0))
-        elif (not expected or not math.isnan(expected[-1][0])) and (draws := _exact_draws(forecaster.law, rng)):
+            means[t], variances[t] = forecaster.expected_loss(loss), 0.0
+        elif draws_are_affordable and (draws := _exact_draws(forecaster.law, rng)):
             paid = loss.of(draws)
-            expected.append((paid.mean(), paid.var(ddof=1) / len(paid)))
+            means[t], variances[t] = paid.mean(), paid.var(ddof=1) / len(paid)
         else:
-            expected.append((math.nan, math.nan))
+            draws_are_affordable = False
         forecaster.update(loss)
         bounds.append(_bounds(forecaster))
     if problem.has_table:
@@ -133,7 +142,7 @@ def play_ideal(problem: Problem, seed: int = 0) -> Ideal:
         marginals = (draws.at(LAW_POINTS)[:, :, None] == np.arange(problem.n_actions)).mean(axis=0)
     else:
         marginals = np.full((len(LAW_POINTS), problem.n_actions), math.nan)
-    (means, variances), (usual, sharpest) = np.transpose(expected), np.transpose(bounds)
+    usual, sharpest = np.transpose(bounds)
     return Ideal(forecaster.comparator(problem.losses), means, usual, marginals, sharpest, variances)
 
 
@@ -186,8 +195,7 @@ def _plain_rounds(player: Player, rounds: range, repeats: int) -> Iterator[Round
         with collected_warnings(continuum.DegeneracyWarning) as caught:
             seconds = _seconds_of_draw(sampler, law, rng)
             if t == rounds.start or seconds > _MAY_HAVE_COMPILED:
-                without_tables = law.replace()
-                seconds = _seconds_of_draw(sampler, without_tables, player.rng(t))
+                seconds = _seconds_of_draw(sampler, law.replace(), player.rng(t))  # a copy has no tables yet
             paid, means = _draw_round(sampler, law, integrable[t], repeats, rng)
         expected = forecaster.expected_loss(loss) if forecaster.exact and law.has_table else math.nan
         forecaster.update(loss)

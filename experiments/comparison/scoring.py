@@ -12,14 +12,14 @@ import pandas as pd
 from continuum.measurement import clock
 from continuum.samplers.base import lives_through_game
 from experiments import catalogue
-from experiments.comparison import conclusions, equal_time, identity, settings
+from experiments.comparison import conclusions, equal_time, fingerprints, settings
 from experiments.comparison.judging import Judgement, check_draws, default_replays, judge, laws_table, reference_of
 from experiments.comparison.settings import Setting
 from experiments.problems import PROBLEMS, Problem, problem
 from experiments.problems.named import WITHOUT_TABLE
 from experiments.results import Results, new_manifest
+from experiments.resuming import begin, run_stored
 from experiments.support.parallel import Progress
-from experiments.sweeps.resuming import begin, run_stored
 from finite.core import checks
 from finite.core.files import PathLike
 
@@ -139,10 +139,9 @@ def _settings(
     if samplers is None:
         usual = DEFAULT_SAMPLERS if any(game.is_piecewise for game in games) else DEFAULT_FUNCTION_SAMPLERS
         samplers = list(usual)
-        replaced = {settings.option_name(key) for key in options} | ({"particles"} if timed else set())
-        for method, own in usual.items():
-            defaults |= {f"{method}.{name}": value for name, value in own.items() if name not in replaced}
-    chosen, unused = settings.expand(samplers, defaults | dict(options), label_all=True)
+        for method, own in usual.items():  # under a time limit, the particles are left to be fitted
+            defaults |= {f"{method}.{name}": value for name, value in own.items() if not timed or name != "particles"}
+    chosen, unused = settings.expand(samplers, settings.with_defaults(options, defaults), label_all=True)
     if unused := [key for key in unused if key in options]:
         raise ValueError(f"no sampler here takes the option {unused[0]}, or each has it set already; leave it out")
     if any(setting.is_adahedge for setting in chosen):
@@ -202,15 +201,14 @@ def score(
     laws = [(game, t) for game in games for t in _rounds(game, rounds)]
     proposal_problems = settings.proposal_problems(chosen, games[0].n_rounds)
 
-    of_setting = {setting.label: identity.of_setting(setting) for setting in chosen}
-    of_problem = {game.name: identity.of_problem(game) for game in games}
+    of_setting = {setting.label: fingerprints.of_setting(setting) for setting in chosen}
+    of_problem = {game.name: fingerprints.of_problem(game) for game in games}
     work = {}
     for game, t in laws:
-        law_key = uuid.uuid4().hex
+        law_key, sizes = uuid.uuid4().hex, (t, draws, replays, seed, seconds_per_draw)
         for setting in chosen:
-            sizes = [t, draws, replays, seed, seconds_per_draw]
-            key = identity.of_job([of_setting[setting.label], of_problem[game.name], *sizes])
-            work[key] = _Job(setting, game, t, draws, replays, seed, seconds_per_draw, law_key)
+            key = fingerprints.of_job([of_setting[setting.label], of_problem[game.name], *sizes])
+            work[key] = _Job(setting, game, *sizes, law_key)
     configuration = {
         "samplers": {setting.label: setting.describe() for setting in chosen},
         "problems": {game.name: game.description for game in games},

@@ -139,6 +139,12 @@ def _variants(setting: Setting, options: Mapping[str, Any], label_all: bool) -> 
     return variants
 
 
+def with_defaults(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """``options``, after each ``method.parameter`` of ``defaults`` whose parameter they do not set for all methods."""
+    given = set(map(option_name, options))
+    return {key: value for key, value in defaults.items() if key.partition(".")[2] not in given} | dict(options)
+
+
 def expand(samplers: Samplers, options: Mapping[str, Any], label_all: bool) -> tuple[list[Setting], list[str]]:
     """The settings, and the keys of ``options`` that none of them used.
 

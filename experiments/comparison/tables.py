@@ -14,6 +14,8 @@ from finite.core.jit import Floats
 
 _FINAL = ("regret", "regret_stderr", "expected_regret", "ideal_regret", "bound", "sharpest_bound")
 _EXCESS = ("excess_regret", "excess_regret_stderr")
+#: The columns of the summary that are also given in the data's own units.
+REGRETS = [*_EXCESS, "regret", "regret_stderr", "ideal_regret", "bound", "sharpest_bound"]
 _TESTED = ("p_value", "batch_p_value", "single_p_value", "tv_certified", "tv_at_most", "evaluations")
 _UNTIMED = [name for name in ESTIMATES if not name.startswith("seconds")]
 _MEASURED = [column for name in _UNTIMED for column in (name, f"{name}_stderr")]
@@ -43,11 +45,6 @@ def _running_total(losses: Sequence[Floats], whole_games: bool) -> tuple[Floats,
     return table.mean(axis=1), np.sqrt(variances / runs)
 
 
-def _ideal_stderr(ideal: Ideal) -> Floats:
-    """Of the ideal forecaster's regret after each round."""
-    return np.sqrt(np.cumsum(np.broadcast_to(ideal.variances, ideal.expected_losses.shape)))
-
-
 def rounds_table(label: str, played: Played, ideal: Ideal, trusted: bool) -> pd.DataFrame:
     """Without ``trusted``, the sampler's claim to a known law is set aside, with the exact figures that rest on it."""
     rounds, n = played.rounds, len(played.rounds)
@@ -67,20 +64,18 @@ def rounds_table(label: str, played: Played, ideal: Ideal, trusted: bool) -> pd.
         "regret": np.cumsum(paid - best),
         "regret_stderr": paid_stderr,
         "expected_regret": np.cumsum(expected - best),
-        "ideal_regret": np.cumsum(ideal_losses - best),
+        "ideal_regret": ideal.regret[:n],
         "bound": np.array([one.bound if trusted else math.nan for one in rounds]),
         "excess_regret": np.cumsum(mean - ideal_losses),
-        "excess_regret_stderr": np.hypot(mean_stderr, _ideal_stderr(ideal)[:n]),
+        "excess_regret_stderr": np.hypot(mean_stderr, ideal.regret_stderr[:n]),
         "sharpest_bound": np.array([one.sharpest_bound if trusted else math.nan for one in rounds]),
     }
     return pd.DataFrame(columns)
 
 
 def ideal_table(ideal: Ideal) -> pd.DataFrame:
-    regret = np.cumsum(ideal.expected_losses - ideal.best.round_losses)
-    columns = {"regret": regret, "bound": ideal.bounds, "sharpest_bound": ideal.sharpest_bounds}
-    columns["regret_stderr"] = _ideal_stderr(ideal)
-    return pd.DataFrame({"round": range(1, len(regret) + 1), **columns})
+    columns = {"regret": ideal.regret, "bound": ideal.bounds, "sharpest_bound": ideal.sharpest_bounds}
+    return pd.DataFrame({"round": range(1, len(ideal.regret) + 1), **columns, "regret_stderr": ideal.regret_stderr})
 
 
 def is_trusted(laws: pd.DataFrame) -> bool:
@@ -125,8 +120,7 @@ def summary_row(
         row["status"] = "unavailable"
     else:
         row["status"], row["gave_up_round"] = "gave up", len(played.rounds) + 1
-    row["ideal_regret"] = np.cumsum(ideal.expected_losses - ideal.best.round_losses)[-1]
-    row["ideal_regret_stderr"] = _ideal_stderr(ideal)[-1]
+    row["ideal_regret"], row["ideal_regret_stderr"] = ideal.regret[-1], ideal.regret_stderr[-1]
     if played.rounds:
         row["seconds_per_draw"] = np.mean([one.seconds for one in played.rounds])
     row["note"] = "; ".join(_notes(played, last_law, proposal_problems)) or None

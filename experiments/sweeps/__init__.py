@@ -1,7 +1,7 @@
 """Grids of games.
 
-A ``study`` has a ``grid`` of ``keys``, and names ``files``. ``running`` plays each cell as ``one_run``, and
-``resuming`` stores it. The stored runs become ``tables``, whose rows get ``labels``.
+A ``study`` has a ``grid`` of ``keys``, and names ``files``. ``running`` plays each cell as ``one_run``.
+The stored runs become ``tables``, whose rows get ``labels``.
 """
 
 from experiments.sweeps.keys import describes_game

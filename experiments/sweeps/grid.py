@@ -30,10 +30,8 @@ def opponent_keys(name: str) -> dict[str, str]:
 def problem_keys(name: str) -> dict[str, str]:
     """Each key that the problem takes, with its own name for it. What its name already sets is left out."""
     spec = read_spec(name)
-    unset = [
-        parameter for parameter in named.parameters_of(spec.name) if parameter not in (*spec.parameters, *_OF_THE_RUN)
-    ]
-    return {keys.problem_key(parameter): parameter for parameter in unset}
+    already_set = (*spec.parameters, *_OF_THE_RUN)
+    return {keys.problem_key(key): key for key in named.parameters_of(spec.name) if key not in already_set}
 
 
 def sampler_keys(name: str) -> dict[str, str]:

@@ -25,9 +25,8 @@ def grouped(results: Results) -> tuple[pd.DataFrame, list[str]]:
     for key in keys:  # one that only some runs have is shown if nothing else tells them apart
         if key not in varying and _count_labels(summary, [*varying, key]) > _count_labels(summary, varying):
             varying.append(key)
-    return summary.assign(
-        label=describe(summary, varying or [key for key in ("forecaster", "sampler") if key in keys])
-    ), varying
+    shown = varying or [key for key in ("forecaster", "sampler") if key in keys]
+    return summary.assign(label=describe(summary, shown)), varying
 
 
 def _count_labels(summary: pd.DataFrame, keys: list[str]) -> int:

@@ -1,7 +1,6 @@
 """Playing one run of a study, in a worker."""
 
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import finite
 from continuum.measurement import clock
 from continuum.samplers.base import lives_through_game
 from experiments import catalogue, problems
+from experiments.comparison import judging
 from experiments.flight_delays import flights
 from experiments.game import play_game, thinned
 from experiments.problems import Problem, opponents
@@ -79,14 +79,15 @@ def _execute(job: Job) -> dict[str, Any]:
     }
     if "measure" in run:
         history = source.problem.losses if source.problem else game.history
-        played = Problem("played", history, forecaster.max_shifts, _rate(run, source), **_prior(run, source)[1])
-        played = replace(played, reference=source.problem.reference) if source.problem else played
+        reference = source.problem.reference if source.problem else None
+        max_shifts, prior = _prior(run, source)
+        played = Problem("played", history, max_shifts, _rate(run, source), reference=reference, **prior)
         record["law"] = _measured(run, played, np.random.SeedSequence([*job.entropy, 1]))
     return record
 
 
 def _taken(run: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
-    """The run's values for those keys, under the names that their taker has for them."""
+    """The run's values for those keys, under the names that the problem, opponent or sampler has for them."""
     return {name: run[key] for key, name in names.items() if key in run}
 
 
@@ -168,8 +169,6 @@ def _curves(played: pd.DataFrame, expected_every: int) -> pd.DataFrame:
 
 def _measured(run: dict[str, Any], played: Problem, rng: np.random.SeedSequence) -> dict[str, Any]:
     """``score``'s columns, for the run's sampler on the ideal law after the last round."""
-    from experiments.comparison import judging  # that package imports this one
-
     sampler = _sampler(run, played.n_rounds)
     draws = judging.default_replays(run["measure"]) if lives_through_game(sampler) else run["measure"]
     reference = judging.reference_of(played, played.n_rounds, run["measure"], run["seed"])

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from experiments.results import MANIFEST, Results, new_manifest, read_manifest
+from experiments.resuming import begin, run_stored
 from experiments.support.parallel import Progress
 from experiments.sweeps import keys, study
 from experiments.sweeps.files import has_table_file, located, plugins_of
 from experiments.sweeps.one_run import Job, entropy, execute
-from experiments.sweeps.resuming import begin, run_stored
 from experiments.sweeps.tables import collect
 from finite.core.files import PathLike
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from experiments.migration import verdict_columns
 from experiments.results import Results
+from experiments.resuming import Record, stored_record
 from experiments.sweeps import keys
 from experiments.sweeps.one_run import CURVES, FINALS, TOTALS
-from experiments.sweeps.resuming import Record, stored_record
 
 _LAW_COLUMNS = {"eta": "law_eta", "status": "law_status", "note": "law_note"}  # a run has these too
 _ADDED_FOR_PICTURES = ("label", "game", "method")

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import experiments
 from experiments.cli import app
 from experiments.results import Results, new_manifest
-from experiments.sweeps.resuming import begin, run_stored
+from experiments.resuming import begin, run_stored
 from finite.core.files import atomic
 
 pytestmark = pytest.mark.filterwarnings("error::experiments.loading.ChangedResultsWarning")

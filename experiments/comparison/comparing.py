@@ -1,5 +1,6 @@
 """``compare``: play one game with several samplers, judge each on a few laws, and assemble the results."""
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,7 +13,7 @@ from continuum.samplers.base import lives_through_game
 from experiments import catalogue
 from experiments.comparison import conclusions, playing, settings, tables
 from experiments.comparison.judging import Judgement, check_draws, default_replays, judge, laws_table, reference_of
-from experiments.comparison.playing import AtOwnRate, Ideal, Player
+from experiments.comparison.playing import AtOwnRate, Ideal, Played, Player
 from experiments.game import is_continuum_history
 from experiments.problems import SELF_TUNED, Problem, problem
 from experiments.reading import read_losses
@@ -28,15 +29,6 @@ DEFAULT_SAMPLERS = (
 #: ``ResampleMove`` has none, since its pilot would double its cost.
 DEFAULT_OPTIONS = {"tempered.particles": 64, "tempered.ladder": "pilot"}
 DEFAULT_ALSO = ("least-length",)
-_REGRETS = [
-    "excess_regret",
-    "excess_regret_stderr",
-    "regret",
-    "regret_stderr",
-    "ideal_regret",
-    "bound",
-    "sharpest_bound",
-]
 _OTHER_SHARE = 0.15  # on the laws of other problems, where a draw may cost much more
 _PARTS = 4  # a plain sampler's game is cut into this many jobs
 
@@ -48,6 +40,8 @@ class _Law(NamedTuple):
     problem: Problem
     #: The share of ``draws`` that judge a plain sampler on it.
     share: float = 1.0
+    #: From ``reference_of``.
+    reference: Any = None
 
 
 def _problem(losses: Any, max_shifts: int | None, eta: float | str | None, constraint: Any) -> Problem:
@@ -76,12 +70,6 @@ def default_samplers(game: Problem | None) -> tuple[str, ...]:
     return DEFAULT_SAMPLERS if game is None or game.is_piecewise else ("thinning", "smc-prior", "smc-guided")
 
 
-def with_default_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    given = set(map(settings.option_name, options))
-    defaults = {key: value for key, value in DEFAULT_OPTIONS.items() if key.partition(".")[2] not in given}
-    return defaults | dict(options)
-
-
 def _other_laws(also: Any, is_default_game: bool) -> list[_Law]:
     given = (DEFAULT_ALSO if is_default_game else ()) if also is None else also
     listed = [given] if isinstance(given, str | Problem) else given
@@ -92,18 +80,18 @@ def _other_laws(also: Any, is_default_game: bool) -> list[_Law]:
     return [_Law(game.name, game, _OTHER_SHARE) for game in games]
 
 
-def _prepared(law: _Law, draws: int, seed: int) -> tuple[_Law, Any]:
+def _prepared(law: _Law, draws: int, seed: int) -> _Law:
     """The law with its reference. Its problem keeps the rates, so that later jobs need not play it again."""
     law.problem.rates()
-    return law, reference_of(law.problem, law.problem.n_rounds - 1, draws, seed)
+    return law._replace(reference=reference_of(law.problem, law.problem.n_rounds - 1, draws, seed))
 
 
-def _judge(player: Player, law: _Law, reference: Any, stream: int, draws: int, replays: int) -> Judgement:
-    game, n = law.problem, law.problem.n_rounds
+def _judge(player: Player, law: _Law, stream: int, draws: int, replays: int) -> Judgement:
+    game, n, reference = law.problem, law.problem.n_rounds, law.reference
     sampler = player.setting.build(n)
     if player.setting.is_adahedge and law.name == "last":
-        reference = reference if game.eta == SELF_TUNED else None
-        game = game if game.eta == SELF_TUNED else replace(game, eta=SELF_TUNED)
+        if game.eta != SELF_TUNED:
+            game, reference = replace(game, eta=SELF_TUNED), None
     elif law.name == "last" and game.eta is None and not player.setting.at_ideal_rate:
         own_rate = guarantees.tuned_rate(sampler, game.n_actions, game.max_shifts, n)
         sampler = sampler if own_rate == game.rates()[0] else AtOwnRate(sampler, own_rate)
@@ -111,33 +99,62 @@ def _judge(player: Player, law: _Law, reference: Any, stream: int, draws: int, r
     return judge(sampler, game, n - 1, size, player.rng(player.problem.n_rounds + stream), reference)
 
 
-def _call(job: Callable[[], Any]) -> Any:
-    return job()
-
-
-class _Runner:
-    """Runs batches of jobs by key, and counts them for the progress bar."""
-
-    def __init__(self, total: int, workers: int | None, progress: Progress | None) -> None:
-        self.total, self.workers, self.progress = total, workers, progress
-        self.done = 0
-
-    def run(self, jobs: Mapping[Any, Callable[[], Any]]) -> dict[Any, Any]:
-        keys, results = list(jobs), {}
-        for index, result in run_jobs(_call, list(jobs.values()), self.workers):
-            results[keys[index]] = result
-            self.done += 1
-            if self.progress:
-                self.progress(self.done, self.total)
-        return results
+def _run(
+    jobs: Mapping[Any, Callable[[], Any]], workers: int | None, progress: Progress | None, before: int, total: int
+) -> dict[Any, Any]:
+    """Each job's result or Failure, by its key. Of the ``total`` jobs, some were done ``before`` these."""
+    keys, results = list(jobs), {}
+    for index, result in run_jobs(operator.call, list(jobs.values()), workers):
+        results[keys[index]] = result
+        if progress:
+            progress(before + len(results), total)
+    return results
 
 
 def _stretches(player: Player) -> list[range]:
+    """The rounds of each job that plays a part of its game."""
     n = player.problem.n_rounds
     if lives_through_game(player.setting.build(n)):
         return [range(n)]
     parts = [range(n * i // _PARTS, n * (i + 1) // _PARTS) for i in range(_PARTS)]
     return [part for part in parts if part]
+
+
+def _play_and_judge(
+    players: Sequence[Player],
+    laws: Sequence[_Law],
+    repeats: int,
+    draws: int,
+    replays: int,
+    workers: int | None,
+    progress: Progress | None,
+) -> tuple[Ideal, dict[str, Played], list[dict[str, Any]]]:
+    """The ideal forecaster's game, each sampler's game by its label, and a row for each law and sampler.
+
+    A first batch of jobs plays the games and prepares the laws, and a second judges the samplers on those.
+    """
+    game, seed = players[0].problem, players[0].seed
+    stretches = {player.setting.label: _stretches(player) for player in players}
+    first: dict[Any, Callable[[], Any]] = {None: partial(playing.play_ideal, game, seed)}
+    for part in range(_PARTS):  # samplers vary fastest, so that on a first run the workers compile different kernels
+        for player in players:
+            for rounds in stretches[player.setting.label][part : part + 1]:
+                first[player.setting.label, rounds] = partial(playing.play, player, rounds, repeats)
+    first |= {law.name: partial(_prepared, law, draws, seed) for law in laws}
+    total = len(first) + len(laws) * len(players)
+    done = _run(first, workers, progress, 0, total)
+    ideal, laws = done[None], [done[law.name] for law in laws]
+    for result in (ideal, *laws):
+        if isinstance(result, Failure):
+            raise ValueError(result.reason)
+    second = {
+        (law.name, player.setting.label): partial(_judge, player, law, stream, draws, replays)
+        for player in reversed(players)  # the slowest are usually listed last
+        for stream, law in enumerate(laws)
+    }
+    judged = _run(second, workers, progress, len(first), total)
+    played = {label: tables.joined([done[label, rounds] for rounds in parts]) for label, parts in stretches.items()}
+    return ideal, played, _judged_rows(players, laws, judged)
 
 
 def _judged_rows(players: Sequence[Player], laws: Sequence[_Law], judged: Mapping[Any, Any]) -> list[dict[str, Any]]:
@@ -222,43 +239,22 @@ def compare(
     check_draws(game, max(draws, replays, repeats))
     checks.fits(16 * repeats * game.n_rounds, f"{repeats:,} repeats of {game.n_rounds:,} rounds", "use fewer repeats")
     seed, options = checks.whole("seed", seed), dict(options or {})
-    options = with_default_options(options) if samplers is None and game.is_piecewise else options
+    if samplers is None and game.is_piecewise:
+        options = settings.with_defaults(options, DEFAULT_OPTIONS)
     chosen, unused = settings.expand(default_samplers(game) if samplers is None else samplers, options, label_all=False)
     proposal_problems = settings.proposal_problems(chosen, game.n_rounds)
     notices = game.notices()
     notices += [f"No sampler here takes the option {key}, so it has no effect." for key in unused]
 
     players = [Player(setting, game, seed) for setting in chosen]
-    stretches = {player.setting.label: _stretches(player) for player in players}
-    work: dict[Any, Callable[[], Any]] = {None: partial(playing.play_ideal, game, seed)}
-    for part in range(_PARTS):  # samplers vary fastest, so that on a first run the workers compile different kernels
-        for player in players:
-            for rounds in stretches[player.setting.label][part : part + 1]:
-                work[player.setting.label, rounds] = partial(playing.play, player, rounds, repeats)
-    has_sharp_law = game.eta != SELF_TUNED and game.has_table  # with no table the rate cannot tune itself
-    for law in [_Law("last", game), *[_Law("sharp", replace(game, eta=SELF_TUNED))] * has_sharp_law, *others]:
-        work[law.name] = partial(_prepared, law, draws, seed)
-    n_laws = 1 + has_sharp_law + len(others)
-    runner = _Runner(len(work) + n_laws * len(players), jobs, progress)
-    done = runner.run(work)
-    shared = [done[key] for key in work if not isinstance(key, tuple)]  # the ideal game, then the laws
-    if failures := [result for result in shared if isinstance(result, Failure)]:
-        raise ValueError(failures[0].reason)
-    ideal, *prepared = shared
-
-    laws = [law for law, _ in prepared]
-    judged = runner.run(
-        {
-            (law.name, player.setting.label): partial(_judge, player, law, reference, stream, draws, replays)
-            for player in reversed(players)  # the slowest are usually listed last
-            for stream, (law, reference) in enumerate(prepared)
-        }
-    )
-    laws_found = laws_table(_judged_rows(players, laws, judged), proposal_problems)
+    laws = [_Law("last", game)]
+    if game.eta != SELF_TUNED and game.has_table:  # with no table the rate cannot tune itself
+        laws.append(_Law("sharp", replace(game, eta=SELF_TUNED)))
+    ideal, games, judged = _play_and_judge(players, laws + others, repeats, draws, replays, jobs, progress)
+    laws_found = laws_table(judged, proposal_problems)
 
     summary_rows, rounds_tables = [], []
-    for label, parts in stretches.items():
-        played = tables.joined([done[label, rounds] for rounds in parts])
+    for label, played in games.items():
         own_laws = laws_found[laws_found["sampler"] == label]
         in_game = own_laws[own_laws["law"].isin(["last", "sharp"])]
         rounds_tables.append(tables.rounds_table(label, played, ideal, tables.is_trusted(in_game)))
@@ -266,7 +262,7 @@ def compare(
         summary_rows.append(tables.summary_row(label, played, rounds_tables[-1], ideal, own_laws.iloc[0], problems))
     summary = pd.DataFrame(summary_rows)
     if units := _units(game, ideal):
-        summary = summary.join(units["regret"] * summary[_REGRETS].add_suffix("_in_units"))
+        summary = summary.join(units["regret"] * summary[tables.REGRETS].add_suffix("_in_units"))
 
     configuration = {
         "problem": game.name,

@@ -85,21 +85,19 @@ def run_stored(
 
     ``work(job)`` returns a dict that JSON can hold, which is kept in ``folder/runs``; with no folder, nothing is kept.
     A job that raises, or kills its worker, gives ``{"status": "failed", "reason": ...}`` and is tried again next time.
-    ``workers`` counts worker processes: by default one for each core, and 0 works in this process. ``scheduler`` is
-    the address of a Dask scheduler to use instead. ``progress(done, total)`` is called as jobs finish.
+    ``workers`` and ``scheduler`` are as in ``run_jobs``. ``progress(done, total)`` is called as jobs finish.
     ``users`` names the jobs that run a user's code. They are run again if any module of the user's has changed.
     """
     records: dict[str, Record] = {identifier: {"status": "pending"} for identifier in jobs}
+    pending = list(jobs)
     if folder is not None:
         Path(folder, "runs").mkdir(parents=True, exist_ok=True)
         records = {identifier: stored_record(folder, identifier) for identifier in jobs}
-    pending = [identifier for identifier, record in records.items() if not _is_finished(record)]
-    versions = library_versions()
-    done = len(jobs) - len(pending)
-    if folder is not None:
+        pending = [identifier for identifier, record in records.items() if not _is_finished(record)]
         for identifier in pending:  # so that an outdated record cannot be read if this call is stopped
             if records[identifier]["status"] == "ok":
                 _file(folder, identifier).unlink(missing_ok=True)
+    versions, done = library_versions(), len(jobs) - len(pending)
     tasks = [(jobs[identifier], identifier in users) for identifier in pending]
     with closing(run_jobs(partial(_with_user_code, work), tasks, workers, scheduler, isolated=True)) as finished:
         for index, result in finished:
