@@ -145,15 +145,15 @@ def play_game(
     history: list[Any] = []
     rounds: list[_Round] = []
     labels = Labels()
-    twins = source.with_integrals().losses if isinstance(source, Problem) else None
+    integrable = source.with_integrals().losses if isinstance(source, Problem) else None
     if isinstance(source, Problem) and not source.is_piecewise:
         for notice in source.notices():
             warnings.warn(notice, stacklevel=3)
     for t in range(n):
         checkpoint()
         losses = adversary(t, forecaster.marginals)
-        if twins:
-            history.append(twins[t])
+        if integrable:
+            history.append(integrable[t])
         elif isinstance(forecaster, finite.Forecaster) and hasattr(losses, "columns"):
             in_order, labels = labels.aligned(losses, forecaster.space.checked_round(losses))
             history.append(np.array(in_order))
@@ -163,15 +163,12 @@ def play_game(
             history.append(losses if isinstance(losses, continuum.Loss) else np.array(losses))
         played = first_play if t == 0 and first_play is not None else forecaster.act()
         with_expected = every > 0 and (t + 1) % every == 0
-        rounds.append(_play_round(forecaster, played, losses, twins[t] if twins else losses, with_expected))
+        rounds.append(_play_round(forecaster, played, losses, integrable[t] if integrable else losses, with_expected))
         if tick:
             tick()
     best = forecaster.comparator(history) if grid is None else forecaster.comparator(history, grid=grid)
     paid, expected, bound = np.array(rounds, dtype=float).T
-    table = rounds_table(paid, expected, bound, best)
-    if has_played:
-        table["bound"] = math.nan
-    return Game(table, history, best)
+    return Game(rounds_table(paid, expected, math.nan if has_played else bound, best), history, best)
 
 
 def play(

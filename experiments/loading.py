@@ -36,28 +36,24 @@ def load(folder: PathLike) -> Results:
     Returns:
         The manifest and the tables, with every digit that they were saved with.
     """
-    with locked(Path(folder)):
-        return _load(Path(folder))
-
-
-def _load(path: Path) -> Results:
-    manifest = read_manifest(path)
-    text_columns = manifest.pop("tables", {})
-    written = manifest.pop("files", {})  # version 1 has none
-    is_sweep = manifest["kind"] == "sweep"
-    if not text_columns and is_sweep:
-        return collect(path, manifest)
-    if not text_columns and manifest["kind"] == "score":
-        raise ValueError(f"ctasks {manifest['kind']} did not finish in {path}; the same command resumes it")
-    tables = {}
-    for name, text in text_columns.items():
-        try:
-            tables[name] = migrated(manifest, name, _table(current(path, f"{name}.csv"), text, written.get(name)))
-        except _DamageError as damage:
-            if not (is_sweep and (path / "runs").is_dir()):
-                raise ValueError(f"{damage}; run ctasks {manifest['kind']} again") from None
-            warnings.warn(f"{damage}; it was rebuilt from the stored runs", ChangedResultsWarning, stacklevel=3)
-            tables[name] = collect(path, manifest).tables[name]
+    path, tables = Path(folder), {}
+    with locked(path):
+        manifest = read_manifest(path)
+        text_columns = manifest.pop("tables", {})
+        written = manifest.pop("files", {})  # version 1 has none
+        is_sweep = manifest["kind"] == "sweep"
+        if not text_columns and is_sweep:
+            return collect(path, manifest)
+        if not text_columns and manifest["kind"] == "score":
+            raise ValueError(f"ctasks score did not finish in {path}; the same command resumes it")
+        for name, text in text_columns.items():
+            try:
+                tables[name] = migrated(manifest, name, _table(current(path, f"{name}.csv"), text, written.get(name)))
+            except _DamageError as damage:
+                if not (is_sweep and (path / "runs").is_dir()):
+                    raise ValueError(f"{damage}; run ctasks {manifest['kind']} again") from None
+                warnings.warn(f"{damage}; it was rebuilt from the stored runs", ChangedResultsWarning, stacklevel=2)
+                tables[name] = collect(path, manifest).tables[name]
     return Results(manifest, tables)
 
 
@@ -82,7 +78,7 @@ def _table(path: Path, text: list[str], written: dict[str, Any] | None) -> pd.Da
     if written and changed:
         rows = f", and has {len(table):,} rows instead of {written['rows']:,}" if len(table) != written["rows"] else ""
         notice = f"{path} has changed since it was written{rows}; it is loaded as it is now"
-        warnings.warn(notice, ChangedResultsWarning, stacklevel=4)
+        warnings.warn(notice, ChangedResultsWarning, stacklevel=3)
     elif ends_in_mid_line:
-        warnings.warn(f"{path} ends in mid-line, and may be cut short", ChangedResultsWarning, stacklevel=4)
+        warnings.warn(f"{path} ends in mid-line, and may be cut short", ChangedResultsWarning, stacklevel=3)
     return table

@@ -1,7 +1,7 @@
 """Forecasters by name."""
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from collections.abc import Iterable, Mapping
+from types import ModuleType
 from typing import Any
 
 import continuum
@@ -39,6 +39,22 @@ CONTINUUM = {
 }
 BASELINES = ("uniform", "leader", "perturbed-leader")
 DEFAULT_SWITCHES = 3
+#: Each name's class, which is called the same in ``finite`` and in ``continuum``; and its keywords unless given.
+_CLASSES: dict[str, tuple[str, dict[str, Any]]] = {
+    "hedge": ("Hedge", {}),
+    "adahedge": ("Hedge", {}),
+    "fixed-share": ("FixedShare", {"switches": DEFAULT_SWITCHES}),
+    "ada-share": ("FixedShare", {"switches": DEFAULT_SWITCHES}),
+    "component-hedge": ("ComponentHedge", {}),
+    "probing-hedge": ("ProbingHedge", {}),
+    "bandit": ("Bandit", {}),
+    "high-probability-bandit": ("HighProbabilityBandit", {}),
+    "global-max": ("GlobalHedge", {"combine": "max"}),
+    "global-min": ("GlobalHedge", {"combine": "min"}),
+    "uniform": ("Uniform", {}),
+    "leader": ("FollowTheLeader", {}),
+    "perturbed-leader": ("FollowThePerturbedLeader", {}),
+}
 _NOTHING_TO_TUNE = ("adahedge", "ada-share", "uniform", "leader")
 _TWO_RATES = ("bandit", "high-probability-bandit", "fixed-share")
 # These describe the game. They never reach a user's sampler that happens to have a parameter of the same name.
@@ -49,13 +65,12 @@ def _keywords(options: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any
     return {"n_particles" if key == "particles" else key: options[key] for key in names if options.get(key) is not None}
 
 
-def _with_rate(name: str, horizon: int, keywords: dict[str, Any]) -> dict[str, Any]:
-    """With the horizon added, if this forecaster has a rate left to tune."""
-    if name in _NOTHING_TO_TUNE:
-        return keywords
-    if "eta" in keywords and name not in _TWO_RATES:
-        return keywords
-    return {**keywords, "horizon": horizon}
+def _built(package: ModuleType, name: str, horizon: int, *sizes: Any, **keywords: Any) -> Any:
+    """The forecaster from ``finite`` or ``continuum``. It is told the horizon if it has a rate left to tune."""
+    if name not in _NOTHING_TO_TUNE and ("eta" not in keywords or name in _TWO_RATES):
+        keywords["horizon"] = horizon
+    class_name, defaults = _CLASSES[name]
+    return getattr(package, class_name)(*sizes, **defaults | keywords)
 
 
 def finite_forecaster(
@@ -63,19 +78,7 @@ def finite_forecaster(
 ) -> finite.Forecaster:
     """The forecaster of this name in ``FINITE``. Of ``options`` it takes those listed there, and tunes the rest."""
     keywords = _keywords(options, FINITE[known("forecaster", name, FINITE)])
-    kinds: dict[str, Callable[..., finite.Forecaster]] = {
-        "fixed-share": partial(finite.FixedShare, switches=DEFAULT_SWITCHES),
-        "ada-share": partial(finite.FixedShare, switches=DEFAULT_SWITCHES),
-        "component-hedge": finite.ComponentHedge,
-        "bandit": finite.Bandit,
-        "high-probability-bandit": finite.HighProbabilityBandit,
-        "global-max": partial(finite.GlobalHedge, combine="max"),
-        "global-min": partial(finite.GlobalHedge, combine="min"),
-        "uniform": finite.Uniform,
-        "leader": finite.FollowTheLeader,
-        "perturbed-leader": finite.FollowThePerturbedLeader,
-    }
-    return kinds.get(name, finite.Hedge)(space, rng=rng, **_with_rate(name, horizon, keywords))
+    return _built(finite, name, horizon, space, rng=rng, **keywords)
 
 
 def continuum_forecaster(
@@ -89,16 +92,4 @@ def continuum_forecaster(
     if "sampler" in keywords:
         for_sampler = {key: value for key, value in options.items() if key not in _GAME_KEYS}
         keywords["sampler"] = sampler(keywords["sampler"], horizon, for_sampler)
-    kinds: dict[str, Callable[..., continuum.Forecaster]] = {
-        "fixed-share": partial(continuum.FixedShare, switches=DEFAULT_SWITCHES),
-        "ada-share": partial(continuum.FixedShare, switches=DEFAULT_SWITCHES),
-        "component-hedge": continuum.ComponentHedge,
-        "probing-hedge": continuum.ProbingHedge,
-        "bandit": continuum.Bandit,
-        "uniform": continuum.Uniform,
-        "leader": continuum.FollowTheLeader,
-        "perturbed-leader": continuum.FollowThePerturbedLeader,
-    }
-    return kinds.get(name, continuum.Hedge)(
-        n_actions, max_shifts, rng=rng, **prior, **_with_rate(name, horizon, keywords)
-    )
+    return _built(continuum, name, horizon, n_actions, max_shifts, rng=rng, **prior, **keywords)

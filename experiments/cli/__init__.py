@@ -44,12 +44,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command(cls=NoticingCommand)(compare)
-app.command(cls=NoticingCommand)(score)
-app.command(cls=NoticingCommand)(run)
-app.command(cls=NoticingCommand)(sweep)
-app.command(cls=NoticingCommand)(plot)
-app.command(cls=NoticingCommand)(benchmark)
+for _command in (compare, score, run, sweep, plot, benchmark):
+    app.command(cls=NoticingCommand)(_command)
 
 
 def guarded(command: typer.Typer) -> None:

@@ -9,6 +9,7 @@ from experiments.cli.terminal import duration, number, say, show
 from experiments.results import Results
 
 _MOST_ACTIONS = 20
+_REGRET_HEADERS = ("sampler", "regret in excess\nof the ideal", "regret\nas played")
 
 
 def _place(position: float, ticks: Sequence[Sequence[Any]]) -> str:
@@ -52,23 +53,12 @@ def _excess_cell(row: Mapping[Any, Any]) -> str:
 
 
 def _regrets(results: Results) -> None:
-    cells = [
-        [
-            row["sampler"],
-            _excess_cell(row),
-            number(row["regret"], row["regret_stderr"]),
-            number(
-                row.get("sharpest_bound", row["bound"]),
-                digits=1,
-                missing="none proved" if row["status"] == "ok" else "-",
-            ),
-            duration(row["seconds_per_draw"]),
-        ]
-        for row in results.summary.to_dict("records")
-    ]
-    show(
-        ["sampler", "regret in excess\nof the ideal", "regret\nas played", "sharpest\nbound", "time per\nround"], cells
-    )
+    cells = []
+    for row in results.summary.to_dict("records"):
+        regret, no_bound = number(row["regret"], row["regret_stderr"]), "none proved" if row["status"] == "ok" else "-"
+        bound = number(row.get("sharpest_bound", row["bound"]), digits=1, missing=no_bound)
+        cells.append([row["sampler"], _excess_cell(row), regret, bound, duration(row["seconds_per_draw"])])
+    show([*_REGRET_HEADERS, "sharpest\nbound", "time per\nround"], cells)
 
 
 def _cell_in_units(row: Mapping[Any, Any], name: str) -> str:
@@ -86,7 +76,7 @@ def _in_units(results: Results) -> None:
         for row in rows
         if row["status"] == "ok"
     ]
-    show(["sampler", "regret in excess\nof the ideal", "regret\nas played"], cells)
+    show(_REGRET_HEADERS, cells)
 
 
 def _laws(results: Results) -> None:
@@ -122,9 +112,7 @@ def report(results: Results) -> None:
     for row in results.summary.dropna(subset="note").to_dict("records"):
         say(f"{row['sampler']}: {row['note']}")
     for row in results.tables["laws"].dropna(subset="note").to_dict("records"):
-        is_said = row["status"] == "refused" or (
-            row["status"] != "ok" and row["law"] == "last"
-        )  # in the summary's note
-        if not is_said:
+        is_in_summary_note = row["status"] != "ok" and row["law"] == "last"
+        if row["status"] != "refused" and not is_in_summary_note:
             say(f"{row['sampler']}, {row['law']} law: {row['note']}")
     conclude(results)

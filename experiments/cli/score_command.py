@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import sampler_options as flags
-from experiments.cli.options import Jobs, Seed
+from experiments.cli.options import Jobs, Out, Scheduler, Seed
 from experiments.cli.output import Formats, Latex, store
 from experiments.support.specs import read_value, split_commas
 
@@ -50,9 +50,9 @@ def score(
         typer.Option(help="Such as 1ms. Chooses each sampler's particles to take that long.", metavar="TIME"),
     ] = None,
     seed: Seed = 0,
-    out: Annotated[Path, typer.Option(help="The folder for tables and pictures.")] = Path("results/score"),
+    out: Out = Path("results/score"),
     jobs: Jobs = None,
-    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.", metavar="ADDRESS")] = None,
+    scheduler: Scheduler = None,
     assignments: flags.Assignments = None,
     particles: flags.Particles = None,
     sweeps: flags.Sweeps = None,

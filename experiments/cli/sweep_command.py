@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli.options import Jobs
+from experiments.cli.options import Jobs, Scheduler
 from experiments.cli.output import Formats, Latex, store
 
 
@@ -13,7 +13,7 @@ def sweep(
     study: Annotated[Path, typer.Argument(help="A TOML file, such as examples/study.toml.")],
     out: Annotated[Path | None, typer.Option(help="The folder for results; results/STUDY by default.")] = None,
     jobs: Jobs = None,
-    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.", metavar="ADDRESS")] = None,
+    scheduler: Scheduler = None,
     formats: Formats = None,
     latex: Latex = False,
 ) -> None:

@@ -25,15 +25,13 @@ def _title(report: continuum.SamplerReport) -> str:
     return "\n".join([f"Failed on {report.size:,} draws{distance}:", *(style.literal(line, 100) for line in words)])
 
 
-def _plot_tests(report: continuum.SamplerReport, axes: Axes) -> Axes:
+def _plot_tests(report: continuum.SamplerReport, axes: Axes) -> None:
     p_values = np.maximum([test.p_value for test in report.tests], _LEAST_P_VALUE)
     places = np.arange(len(p_values))
     axes.scatter(p_values, places, color=[style.GREY if p > LEVEL else style.RED for p in p_values])
     axes.axvline(LEVEL, color="black", linewidth=0.7)
     axes.set_yticks(places, [test.name for test in report.tests])
     axes.set(xscale="log", xlim=(_LEAST_P_VALUE / 3, 3), xlabel="p-value of each test; left of the line it fails")
-    axes.set_title(_title(report), fontsize="small", loc="left")
-    return axes
 
 
 def plot_check(report: continuum.SamplerReport, ax: Axes | None = None) -> Axes:
@@ -51,15 +49,17 @@ def plot_check(report: continuum.SamplerReport, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(report, continuum.SamplerReport):
         raise ValueError(f"report must be what continuum.check_sampler returns, got {report!r}")
+    axes = axes_or_new(ax)
+    axes.set_title(_title(report), fontsize="small", loc="left")
     if report.uniforms is None:
-        return _plot_tests(report, axes_or_new(ax))
+        _plot_tests(report, axes)
+        return axes
     size, width = report.uniforms.shape
     curves = np.array([np.searchsorted(np.sort(column), _GRID) / size - _GRID for column in report.uniforms.T])
     band = math.sqrt(math.log(2 * width / LEVEL) / (2 * size))  # Dvoretzky, Kiefer and Wolfowitz's inequality
     reach = np.abs(curves).max(axis=1)
     strays = [column for column in np.argsort(-reach)[: len(_COLOURS)] if reach[column] > band]
 
-    axes = axes_or_new(ax)
     axes.axhspan(-band, band, color="0.92", label="where right draws stay")
     others = np.delete(curves, strays, axis=0)
     if len(others):
@@ -69,6 +69,5 @@ def plot_check(report: continuum.SamplerReport, ax: Axes | None = None) -> Axes:
         axes.plot(_GRID, curves[column], color=colour, linewidth=1.5, label=report.columns[column])
     limit = 1.25 * max(band, reach.max())
     axes.set(xlim=(0, 1), ylim=(-limit, limit), xlabel="u", ylabel="share below u, less u")
-    axes.set_title(_title(report), fontsize="small", loc="left")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
     return axes

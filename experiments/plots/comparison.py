@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from experiments.plots import style
 from experiments.plots.distances import distance_axis, draw_bracket, marker_key
-from experiments.plots.panels import law_picture, regret_panels
+from experiments.plots.panels import draw_best, law_picture, regret_panels
 from experiments.plots.style import literal
 from experiments.results import Results
 
@@ -53,15 +53,7 @@ def _law_picture(results: Results) -> Figure:
     manifest = results.manifest
     title = f"The ideal law after {manifest['n_rounds']:,} rounds" + ", from exact draws" * _is_estimated(results)
     law, axes = law_picture(results, manifest["actions"], manifest["ticks"], title)
-    best = manifest["best"]
-    axes.stairs(
-        best["actions"],
-        [0, *best["shifts"], 1],
-        baseline=None,
-        color=style.ORANGE,
-        linewidth=2,
-        label="best step function",
-    )
+    draw_best(axes, manifest["best"]["shifts"], manifest["best"]["actions"])
     style.legend_below(law, 1)
     return law
 
@@ -74,15 +66,8 @@ def _marginal_distances(distance: Axes, summary: pd.DataFrame) -> None:
         ("tv_floor", "its noise floor", "|", 0, style.GREY),
         ("tv_upper", "upper bound", "s", 0.15, style.RED),
     ):
-        distance.errorbar(
-            summary[key],
-            rows + shift,
-            xerr=2 * summary[f"{key}_stderr"],
-            fmt=marker,
-            color=colour,
-            label=label,
-            linewidth=0.8,
-        )
+        errors = 2 * summary[f"{key}_stderr"]
+        distance.errorbar(summary[key], rows + shift, xerr=errors, fmt=marker, color=colour, label=label, linewidth=0.8)
     distance.set(xlabel="total variation from the ideal law, last round", xlim=(0, None))
 
 
@@ -109,9 +94,8 @@ def _errors_picture(results: Results) -> Figure:
         _marginal_distances(distances[0], summary)
         style.legend_below(figure, 3)
     places = np.arange(len(summary))
-    distances[0].set_yticks(
-        places, [literal(name, 60).replace("(", "\n(", len(name) > 20) for name in summary["sampler"]]
-    )
+    names = [literal(name, 60).replace("(", "\n(", 1 if len(name) > 20 else 0) for name in summary["sampler"]]
+    distances[0].set_yticks(places, names)
     distances[0].set_ylim(len(summary) - 0.5, -0.5)
     cost.barh(places, summary["seconds_per_draw"] * 1000, 0.6, color=[look["color"] for look in looks.values()])
     cost.set(xlabel="milliseconds", title="A round")

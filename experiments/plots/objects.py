@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 import continuum
 import finite
 from experiments.plots import style
-from experiments.plots.panels import heat_map
+from experiments.plots.panels import draw_best, heat_map
 from finite.core import checks
 
 _POINTS = 400
@@ -58,8 +58,7 @@ def plot_law(law: continuum.Gibbs | finite.Gibbs, ax: Axes | None = None, action
     axes.figure.colorbar(image, ax=axes, label="chance of the action")
     if isinstance(law, continuum.Gibbs):
         best = continuum.best(law.loss, law.max_shifts, law.constraint, law.action_values)[0]
-        edges = [0, *best.shifts, 1]
-        axes.stairs(best.actions, edges, baseline=None, color=style.ORANGE, linewidth=2, label="best step function")
+        draw_best(axes, best.shifts, best.actions)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0)
     else:
         image.set_extent((-0.5, n_tasks - 0.5, -0.5, n_actions - 0.5))

@@ -1,7 +1,7 @@
-"""Panels that several pictures share: a law as a heat map, and regret against its bound."""
+"""Panels that several pictures share: a law as a heat map, and regret against its bound. And pages of panels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -31,6 +31,11 @@ def heat_map(axes: Axes, chances: Any, actions: Sequence[Any]) -> Any:
     return image
 
 
+def draw_best(axes: Axes, shifts: Any, actions: Any) -> None:
+    """The best step function, over a heat map."""
+    axes.stairs(actions, [0, *shifts, 1], baseline=None, color=style.ORANGE, linewidth=2, label="best step function")
+
+
 def _task_ticks(axes: Axes, ticks: Sequence[Sequence[Any]]) -> None:
     shown: list[tuple[float, str]] = []
     for place, label in ticks:
@@ -58,3 +63,9 @@ def regret_panels() -> tuple[Figure, Axes, Axes]:
     for axes in (whole, close):
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return figure, whole, close
+
+
+def pages(name: str, panels: list[Any], per_page: int) -> Iterator[tuple[str, list[Any]]]:
+    """Each page's name, which from the second on ends in _2, _3 and so on; and its panels."""
+    for page, first in enumerate(range(0, len(panels), per_page), start=1):
+        yield name if page == 1 else f"{name}_{page}", panels[first : first + per_page]

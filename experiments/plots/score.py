@@ -17,6 +17,7 @@ from experiments.comparison.settings import read_label
 from experiments.plots import style
 from experiments.plots.distances import GAVE_UP, distance_axis, draw_bracket, marker_key
 from experiments.plots.labels import Label, place_labels
+from experiments.plots.panels import pages
 from experiments.plots.style import literal
 from experiments.results import Results
 from experiments.support.specs import show_value
@@ -112,9 +113,8 @@ def _cost_pages(
     name: str, rows: pd.DataFrame, colours: Mapping[str, str], panel: Callable[..., list[Label]], cost: str
 ) -> dict[str, Figure]:
     """A panel for each law that has rows, on as many pages as that takes."""
-    laws, pages = [law for _, law in rows.groupby(["problem", "round"], sort=False)], {}
-    for page, first in enumerate(range(0, len(laws), _PANELS), start=1):
-        shown = laws[first : first + _PANELS]
+    laws, figures = [law for _, law in rows.groupby(["problem", "round"], sort=False)], {}
+    for page, shown in pages(name, laws, _PANELS):
         columns = min(len(shown), 2)
         lines = math.ceil(len(shown) / columns)
         figure = Figure((style.PAGE, (2.6 if columns > 1 else 3.4) * lines + 0.2 * math.ceil(len(colours) / 3) + 0.4))
@@ -127,8 +127,8 @@ def _cost_pages(
         figure.draw_without_rendering()
         for axes, labels in labelled:
             place_labels(axes, labels)
-        pages[name if page == 1 else f"{name}_{page}"] = figure
-    return pages
+        figures[page] = figure
+    return figures
 
 
 def _cell(row: Mapping[Any, Any]) -> str:

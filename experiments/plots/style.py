@@ -10,22 +10,18 @@ from matplotlib.figure import Figure
 from experiments.support.text import printable
 
 COLUMN, PAGE = 3.4, 7.0  # widths in inches
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#777777",
-)
-_DOTTED, _DASHED, _DASH_DOT, _LONG, _DASH_DOTS = (
-    (0, (1, 1.2)),
-    (0, (3.5, 1.5)),
-    (0, (5, 1.3, 1, 1.3)),
-    (0, (7, 1.5)),
-    (0, (4, 1, 1, 1, 1, 1)),
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#777777"
+_DOTTED = (0, (1, 1.2))
+_DASHED = (0, (3.5, 1.5))
+_DASH_DOT = (0, (5, 1.3, 1, 1.3))
+_LONG = (0, (7, 1.5))
+_DASH_DOTS = (0, (4, 1, 1, 1, 1, 1))
 _METHODS: dict[str, tuple[str, Any, str]] = {
     "bound": ("black", _DASHED, ""),
     "ideal": ("black", "-", ""),

@@ -78,8 +78,8 @@ class Problem:
         object.__setattr__(self, "max_shifts", checks.whole("max_shifts", self.max_shifts))
         object.__setattr__(self, "eta", checked_rate(self.eta))
         if self.reference is not None:
-            twin = self.with_integrals()
-            if not twin.is_piecewise or (twin.n_rounds, twin.n_actions) != (self.n_rounds, self.n_actions):
+            exact = self.with_integrals()
+            if not exact.is_piecewise or (exact.n_rounds, exact.n_actions) != (self.n_rounds, self.n_actions):
                 raise ValueError("reference must hold one PiecewiseConstant for each round, with the losses' actions")
         if self.constraint is not None or self.action_values is not None:
             self._law_of(losses[0], 0.0)  # which refuses a constraint that nothing satisfies
@@ -138,13 +138,13 @@ class Problem:
 
     def constrained(self, constraint: finite.Constraint | None) -> "Problem":
         """The same game under one more constraint. A ``MaxShifts`` in it takes the place of ``max_shifts``."""
+        if constraint is None:
+            return self
         shifts, others = split_max_shifts(constraint)
         if others is not None and self.constraint is not None:
             others = self.constraint & others
         max_shifts = self.max_shifts if shifts is None else shifts
-        return (
-            self if constraint is None else replace(self, max_shifts=max_shifts, constraint=others or self.constraint)
-        )
+        return replace(self, max_shifts=max_shifts, constraint=others or self.constraint)
 
     def forecaster(self, sampler: Any = None, rng: Any = None) -> continuum.Hedge:
         """A new ``continuum.Hedge`` for this game, at its rate. By default it draws exactly, or by thinning."""
