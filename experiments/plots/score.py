@@ -101,12 +101,13 @@ def cost_legend(
     figure: Figure, colours: Mapping[str, str], rows: pd.DataFrame | None = None, *, markers: bool = True
 ) -> None:
     """The colours and the markers. With the ``rows`` that were drawn, it also says what their labels mean."""
-    entries: dict[str, Any] = {}
+    entries: list[tuple[str, Any]] = []  # not a dict, since a method may be called like a marker or like another
     for method, colour in colours.items():
         if rows is None or (rows["method"] == method).any():
-            entries[literal(method, 30) if rows is None else _legend_label(method, rows)] = Patch(color=colour)
-    entries |= marker_key() if markers else {}
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, handlelength=1.2)
+            entries.append((literal(method, 30) if rows is None else _legend_label(method, rows), Patch(color=colour)))
+    entries += marker_key().items() if markers else []
+    labels, handles = [label for label, _ in entries], [handle for _, handle in entries]
+    figure.legend(handles, labels, loc="outside lower center", ncols=3, handlelength=1.2)
 
 
 def _cost_pages(

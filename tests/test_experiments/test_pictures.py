@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 import continuum
 import experiments
 import finite
+from experiments.plots.score import cost_legend
 
 from quadrature import LOSS
 
@@ -65,3 +66,11 @@ def test_with_no_table_a_check_shows_its_tests(ax):
     )
     experiments.plot_check(report, ax=ax)
     assert ax.get_title("left").startswith("Failed") and ax.collections[0].get_offsets()[:, 0].min() < 0.01
+
+
+def test_every_method_keeps_its_colour_in_the_legend():
+    """One is called like the marker for exact samplers, and two have one label once they are cut short."""
+    figure = Figure(layout="constrained")
+    cost_legend(figure, {"exact": "blue", "x" * 40 + "1": "red", "x" * 40 + "2": "black"})
+    colours = [patch.get_facecolor()[:3] for patch in figure.legends[0].get_patches()]
+    assert colours == [(0, 0, 1), (1, 0, 0), (0, 0, 0)]
