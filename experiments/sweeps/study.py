@@ -1,4 +1,4 @@
-"""A study: reading its file, listing its runs, and telling it from other studies."""
+"""A study: reading its file, listing its runs, and its fingerprint."""
 
 import hashlib
 import json
