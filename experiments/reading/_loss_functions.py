@@ -22,11 +22,6 @@ class LossFunction(NamedTuple):
     slope: Callable[[Floats, Floats], Floats] | None = None
 
 
-def _squared(observed: Floats, forecast: Floats) -> Floats:
-    with np.errstate(over="ignore"):  # an infinite loss is refused later, with its line
-        return (forecast - observed) ** 2
-
-
 def _size(observed: Floats) -> Floats:
     return np.where(observed == 0, np.nan, np.abs(observed))
 
@@ -34,7 +29,7 @@ def _size(observed: Floats) -> Floats:
 #: Each loss and its slope, for an observed y and a forecast f.
 _PLAIN = {
     "absolute": (lambda y, f: np.abs(f - y), lambda y, f: np.sign(f - y)),
-    "squared": (_squared, lambda y, f: 2 * (f - y)),
+    "squared": (lambda y, f: (f - y) ** 2, lambda y, f: 2 * (f - y)),
     "percentage": (lambda y, f: 100 * np.abs(f - y) / _size(y), lambda y, f: 100 * np.sign(f - y) / _size(y)),
 }
 

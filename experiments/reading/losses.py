@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from experiments.reading import _action_values
 from experiments.reading._context import Context, listed
 from experiments.reading.decisions import Decisions
@@ -84,7 +86,7 @@ def read_losses(
         raise TableError("--action-columns is for a wide table, and --action-column for a long one; give only one")
     schema = LossSchema(names, [] if action_columns is None else listed("action_columns", action_columns))
 
-    with _sources.naming_errors(source):
+    with _sources.naming_errors(source), np.errstate(over="ignore"):  # an infinite loss is refused, with its line
         content = _sources.opened(source, schema, where, context)
         if isinstance(content, Rows):
             table = _assemble.from_rows(content, context)

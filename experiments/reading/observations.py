@@ -182,7 +182,7 @@ def losses_from(
     if isinstance(source, pd.Series):
         source = source.to_frame(observed)
 
-    with _sources.naming_errors(source):
+    with _sources.naming_errors(source), np.errstate(over="ignore"):  # an infinite loss is refused, with its line
         rows = _sources.opened(source, schema, where, context)
         if not isinstance(rows, Rows):
             raise TableError("observations need named columns; give a DataFrame or a file with a header")

@@ -8,6 +8,7 @@ import numpy as np
 import finite
 from experiments.single_run import one_round
 from experiments.single_run.notices import shortened
+from experiments.single_run.one_round import HEADROOM
 from experiments.table import LossTable
 from finite.core.jit import Floats, Ints
 
@@ -50,8 +51,9 @@ def plan_next(forecaster: finite.Forecaster, table: LossTable | None, kept: Ints
     else:
         by_row = one_round.chosen(found.vector[rows.task], rows.forecasts, np.nan)
     known = ~np.isnan(by_row) & (rows.weight > 0)
-    totals, counts = (np.bincount(rows.task[known], weights, n_tasks) for weights in (by_row[known], None))
-    values = np.where(counts, totals / np.maximum(counts, 1), np.nan)
+    tasks = rows.task[known]
+    totals, counts = np.bincount(tasks, by_row[known] / HEADROOM, n_tasks), np.bincount(tasks, minlength=n_tasks)
+    values = np.where(counts, totals / np.maximum(counts, 1) * HEADROOM, np.nan)
     notices = []
     is_lacking = (counts == 0) & (found.vector != forecaster.space.idle)
     if lacking := [str(table.tasks[j]) for j in np.flatnonzero(is_lacking)]:

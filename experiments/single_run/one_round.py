@@ -8,9 +8,13 @@ import numpy as np
 
 import finite
 from experiments.reading.log import LogRows
+from experiments.single_run.units import too_large
 from experiments.table import LossTable, on_scale
 from finite.core.interrupts import checkpoint
 from finite.core.jit import Floats, Ints
+
+#: Forecasts are divided by this before they are added up, which is exact, and keeps the sum of huge ones finite.
+HEADROOM = 2.0**32
 
 
 class Round(NamedTuple):
@@ -114,7 +118,12 @@ def blend(blender: finite.Blend, round_: Round, table: LossTable) -> Turn:
     assert rows and table.log and table.log.loss_function and table.log.loss_function.slope
     forecasts = blendable(table, rows)
     values = blender.predict(forecasts, rows.task)
-    blender.update(forecasts, rows.weight * table.log.loss_function.slope(rows.observed, values), rows.task)
+    with np.errstate(over="ignore", invalid="ignore"):
+        slopes = rows.weight * table.log.loss_function.slope(rows.observed, values)
+        spreads = np.fmax.reduce(forecasts, axis=1) - np.fmin.reduce(forecasts, axis=1)
+        if np.isinf(np.nansum(np.abs(slopes) * spreads)):  # the most that the blend can charge a forecast
+            raise too_large(np.nanmax(np.abs(forecasts)))
+    blender.update(forecasts, slopes, rows.task)
     bound = blender.bound()
     return _of_values(values, rows, table)._replace(
         bound=math.nan if bound is None else bound / table.regret_in_units(1)
@@ -126,4 +135,4 @@ def average(round_: Round, table: LossTable) -> Turn:
     rows = round_.rows
     assert rows
     counts = np.maximum((~np.isnan(rows.forecasts)).sum(axis=1), 1)
-    return _of_values(np.nansum(rows.forecasts, axis=1) / counts, rows, table)
+    return _of_values(np.nansum(rows.forecasts / HEADROOM, axis=1) / counts * HEADROOM, rows, table)

@@ -15,6 +15,7 @@ from experiments import catalogue
 from experiments.game import Game, Tick, play_game, rounds_table
 from experiments.single_run import hindsight, one_round
 from experiments.single_run.one_round import Round, Turn, play_each
+from experiments.single_run.units import check_totals_fit
 from experiments.support.parallel import Progress
 from experiments.table import LossTable
 from finite.core.jit import Floats, Ints
@@ -123,6 +124,7 @@ def play_match(
         raise ValueError("grid coarsens the comparator of FixedShare alone; leave it out")
     grid = comparator_grid(forecaster, n_rounds, grid)
     if isinstance(source, LossTable):
+        check_totals_fit(source)
         rounds = one_round.rounds_of(source)[:n_rounds]
         game, own_turns = _play_table(forecaster, source, rounds, grid, first_play, tick)
     else:
@@ -143,4 +145,6 @@ def play_match(
         expected, bound = np.array([(turn.expected_loss, turn.bound if has_bound else math.nan) for turn in turns]).T
         parts[other] = rounds_table(_paid(forecaster, turns), expected, bound, game.comparator)
     results = pd.concat(parts, names=["forecaster"]).reset_index("forecaster").reset_index(drop=True)
+    if isinstance(source, LossTable):  # a bound that overflows says nothing
+        results["bound"] = results["bound"].where(np.isfinite(source.regret_in_units(results["bound"])))
     return Match(name, forecaster, list(parts)[1:], game, results, earlier_rounds, own_turns)

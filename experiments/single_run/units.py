@@ -2,9 +2,28 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import finite
 from experiments.single_run.report import BaselineResult, Figures, Report
-from experiments.table import LossTable
+from experiments.table import LossTable, TableError
+
+
+def too_large(value: float) -> TableError:
+    return TableError(
+        f"numbers as large as {value:.3g} are too large to add up; pass --missing for one that stands for a missing "
+        "value, or give the data in larger units"
+    )
+
+
+def check_totals_fit(table: LossTable) -> None:
+    """Refuse a table on which some plan's loss or regret would overflow, scaled or in the data's units."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        losses = table.unclipped_losses
+        ranges = np.fmax.reduce(losses, axis=2, initial=0.0) - np.fmin.reduce(losses, axis=2, initial=0.0)
+        largest = table.regret_in_units(ranges.sum()) + abs(table.loss_in_units(0.0))
+    if not np.isfinite(largest):
+        raise too_large(np.nanmax(np.abs(table.losses_in_units)))
 
 
 class Units(NamedTuple):

@@ -180,3 +180,39 @@ def test_a_blend_needs_forecasts():
     table = experiments.losses_from(LOG, time="when", observed="y", forecasts="a,b", loss=lambda y, f: abs(y - f))
     with pytest.raises(ValueError, match="slope of your own loss"):
         experiments.blend(finite.Hedge(finite.ActionSpace(4, 2)), table)
+
+
+def with_cells(value, columns, rows):
+    return LOG.assign(**{name: LOG[name].mask(LOG.index.isin(rows), value) for name in columns})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("flags", ["", "--blend"])
+def test_a_bound_that_overflows_is_no_bound(flags):
+    report = run(with_cells(1e308, "a", [5]), f"{OBSERVE} {flags}")
+    assert report["bound"] is None and said(report, "--missing=1e+308")
+    assert report["in_units"]["baselines"]["average"]["loss"] == pytest.approx(1e308 / 3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_mean_of_huge_forecasts_is_finite():
+    report = run(with_cells(1.5e308, "yabc", [5, 80, 81]).assign(y=lambda log: log["y"][:80]), f"{OBSERVE} --slot 12h")
+    errors = abs(FORECASTS.mean(axis=1) - LOG["y"]).drop(5)
+    assert report["in_units"]["baselines"]["average"]["loss"] == pytest.approx(errors.sum())
+    assert report["next_values"][0] == 1.5e308
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "rows, flags",
+    [
+        (with_cells(1e308, "a", [5, 9]), OBSERVE),
+        (with_cells(1e308, "a", [5]), f"{OBSERVE} --scale 0.01"),
+        (with_cells(1e308, "a", [5]).assign(b=with_cells(-1e308, "b", [5])["b"]), f"{OBSERVE} --blend"),
+        (pd.DataFrame({"round": [1, 2], "a": [1e308, -1e308], "b": [0, 1]}), "--rescale"),
+    ],
+)
+def test_totals_that_overflow_are_refused_before_anything_is_saved(rows, flags, tmp_path):
+    with pytest.raises(experiments.TableError, match=r"1e\+308 are too large to add up; pass --missing"):
+        run(rows, f"{flags} --save f")
+    assert not (tmp_path / "f").exists()
