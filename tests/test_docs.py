@@ -84,6 +84,12 @@ def test_the_links_lead_somewhere(page):
             assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
+def test_the_source_files_that_the_pages_name_exist():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    named = re.findall(r"`((?:finite|continuum|experiments|paper_figures|tests)/[\w/.]*)`", text)
+    assert named and not [name for name in named if not (ROOT / name).exists()]
+
+
 @pytest.mark.parametrize("package", ["finite", "continuum", "experiments", "paper_figures"])
 def test_each_public_name_has_a_docstring_for_the_reference(package):
     module = importlib.import_module(package)

@@ -2,16 +2,20 @@
 
 import ast
 import importlib
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+import continuum
+
 ROOT = Path(__file__).parents[1]
 ORDER = ["finite", "continuum", "experiments", "paper_figures"]
 #: The folders of ``continuum``, from the lowest up.
 FLOORS = ["model", "law", "proposals", "samplers", "measurement", "forecasters"]
+SAMPLERS = {name for name in continuum.__all__ if hasattr(getattr(continuum, name), "sample")}
 SHUNNED = {
     "finite": {"pandas", "particles", "matplotlib", "rich", "print"},
     "continuum": {"pandas", "matplotlib", "rich", "print"},
@@ -52,6 +56,18 @@ def foreign_private_reads(tree):
             is_own = ast.unparse(node.value) in ("self", "cls", "super()")
             (defined if is_own else read).add(node.attr)
     return read - defined - SHARED_PRIVATE_NAMES
+
+
+def questions_of_class(tree):
+    """The comparisons, class tests and class patterns that name one of the exported samplers."""
+    questions = [
+        ast.unparse(node)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Compare | ast.MatchClass)
+        or (isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"))
+    ]
+    unquoted = {text: text if "__name__" in text else re.sub("'.*?'", "", text) for text in questions}  # not labels
+    return [text for text in questions if SAMPLERS & set(re.findall(r"\w+", unquoted[text]))]
 
 
 @pytest.mark.parametrize("package", ORDER)
@@ -117,13 +133,24 @@ def test_a_law_does_not_depend_on_its_space():
     assert not any(name.startswith("finite.space") for name in imports(tree))
 
 
-def test_games_and_comparisons_single_out_no_sampler():
-    for module, tree in [
-        *modules("experiments/comparison"),
-        ("hedge", ast.parse((ROOT / "continuum/forecasters/hedge.py").read_bytes())),
-    ]:
-        calls = [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Call)]
-        assert not [call for call in calls if call.startswith("isinstance(") and "Discretized" in call], module
+@pytest.mark.parametrize("package", ORDER[1:])
+def test_no_code_asks_which_class_a_sampler_is(package):
+    assert not {module: found for module, tree in modules(package) if (found := questions_of_class(tree))}
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "type(sampler) is Exact",
+        "isinstance(sampler, continuum.SMC | Tempered)",
+        "issubclass(kind, Discretized)",
+        "sampler.__class__ in (Thinning, Rejection)",
+        "type(sampler).__name__ == 'Metropolis'",
+        "match sampler:\n case ResampleMove(): pass",
+    ],
+)
+def test_a_question_of_class_is_noticed(code):
+    assert questions_of_class(ast.parse(code))
 
 
 @pytest.mark.parametrize("package", ORDER)

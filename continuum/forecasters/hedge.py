@@ -137,7 +137,7 @@ class Hedge(Accumulating):
         if is_living and law is not unrestricted:
             raise ValueError(
                 f"{type(self.sampler).__name__} lives through the game, so its state cannot follow what is available "
-                "in one round; use a sampler that draws afresh, such as Exact() or SMC()"
+                "in one round; use a sampler that keeps no state, such as Exact() or SMC()"
             )
         if is_living or law is self._law:
             draws, drawing = drawing.draw(law, self._rng)

@@ -12,7 +12,7 @@ from continuum.forecasters import loss_record
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
-from continuum.proposals.protocol import claim
+from continuum.proposals.capabilities import claim
 from continuum.samplers import states
 from continuum.samplers._weights import pick
 from continuum.samplers.base import LivingSampler, Sampler, State, checked_draws, draw, lives_through_game

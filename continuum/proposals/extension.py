@@ -30,18 +30,15 @@ from continuum.model import rules
 from continuum.model.draws import Draws
 from continuum.model.prior import StepPrior
 from continuum.model.random_weights import log_poisson_weights
+from continuum.proposals.capabilities import METHODS, claim, parameters, signature
 from continuum.proposals.protocol import (
-    METHODS,
     Past,
     Progress,
     ProposalError,
     checked_lookahead,
     checked_move,
     checked_state,
-    claim,
-    parameters,
     piecewise_law,
-    signature,
 )
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike, generator

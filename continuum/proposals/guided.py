@@ -19,15 +19,9 @@ from numpy.typing import ArrayLike
 from continuum.law import Gibbs
 from continuum.law.landscape import cells
 from continuum.proposals import guided_table
+from continuum.proposals.capabilities import ignores_progress
 from continuum.proposals.guided_table import Table
-from continuum.proposals.protocol import (
-    Move,
-    Progress,
-    checked_allowed,
-    ignores_progress,
-    piecewise_law,
-    propose_by_uniforms,
-)
+from continuum.proposals.protocol import Move, Progress, checked_allowed, piecewise_law, propose_by_uniforms
 from finite.core import checks
 from finite.core.jit import Floats, Ints
 

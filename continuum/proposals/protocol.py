@@ -6,10 +6,7 @@ likely that draw was. The filter does the weighting and the resampling.
 """
 
 import functools
-import inspect
 import weakref
-from collections.abc import Callable, Iterable, Mapping
-from types import MethodType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,12 +14,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from continuum.law import Gibbs
 from continuum.model.draws import SamplingError
+from continuum.proposals.capabilities import is_learnt, signature
 from finite.core.jit import Floats, Ints
 from finite.core.streams import RngLike, own_generator
 
 Move = tuple[Ints, Floats, Floats]
-#: The methods that may take the keywords ``past`` and ``progress``.
-METHODS = ("propose", "from_uniforms", "log_lookahead", "log_density")
 _ROUNDING = 1e-12
 _last_prepared: "weakref.WeakValueDictionary[int, Gibbs]" = weakref.WeakValueDictionary()
 
@@ -114,30 +110,6 @@ def checked_proposal(proposal: Any) -> Any:
     return proposal
 
 
-@functools.lru_cache(maxsize=256)
-def _method_signature(function: Callable[..., Any]) -> inspect.Signature:
-    return inspect.signature(MethodType(function, object()))
-
-
-def signature(proposal: Any, method: str) -> Mapping[str, inspect.Parameter]:
-    """This method's parameters, by name; none if the proposal lacks it."""
-    try:
-        found = getattr(proposal, method)
-        return (_method_signature(found.__func__) if inspect.ismethod(found) else inspect.signature(found)).parameters
-    except (AttributeError, TypeError, ValueError):
-        return {}
-
-
-def parameters(proposal: Any, method: str) -> list[str]:
-    """The names of this method's parameters."""
-    return list(signature(proposal, method))
-
-
-def ignores_progress(proposal: Any) -> bool:
-    """Whether a method that draws lacks ``progress``, as that of a subclass may where its base has it."""
-    return any("progress" not in taken for name in METHODS[:2] if (taken := signature(proposal, name)))
-
-
 def propose_by_uniforms(
     proposal: Any,
     law: Gibbs,
@@ -152,40 +124,6 @@ def propose_by_uniforms(
     if progress is not None and "progress" in signature(proposal, "from_uniforms"):
         extra["progress"] = progress
     return proposal.from_uniforms(law, segment, start, rng.random((len(start), 2)), **extra)
-
-
-def is_learnt(proposal: Any) -> bool:
-    """Whether its ``prepare`` takes randomness: a parameter named rng, or a second one that must be given."""
-    return any(
-        given.name == "rng"
-        or (place == 1 and given.default is given.empty and given.kind <= given.POSITIONAL_OR_KEYWORD)
-        for place, given in enumerate(signature(proposal, "prepare").values())
-    )
-
-
-def overrides(owner: Any, base: type, methods: Iterable[str]) -> bool:
-    """Whether ``owner`` has another version than ``base`` of one of these methods."""
-    own = getattr(owner, "__dict__", ())
-    return any(name in own or getattr(type(owner), name, None) != getattr(base, name, None) for name in methods)
-
-
-@functools.lru_cache(maxsize=256)
-def _code_of(kind: type) -> set[str]:
-    """The methods that a claim of this class is about. Stating one claim again takes nothing from the others."""
-    functions = {name for name, _ in inspect.getmembers(kind, inspect.isfunction) if not name.startswith("__")}
-    return {*functions, *METHODS, "prepare"} - {"weight_bound", "log_density"}
-
-
-def claim(owner: Any, name: str) -> Any:
-    """The attribute ``name``, if it was stated for the methods that ``owner`` really has; otherwise None.
-
-    A claim such as ``batchable`` is about particular code. A subclass that replaces some of that code inherits the
-    attribute, but nobody has vouched for it.
-    """
-    if name in getattr(owner, "__dict__", ()):
-        return getattr(owner, name)
-    author = next((kind for kind in type(owner).__mro__ if name in vars(kind)), None)
-    return None if author is None or overrides(owner, author, _code_of(author)) else getattr(owner, name)
 
 
 def prepared(proposal: Any, law: Gibbs, rng: RngLike = None) -> Any:

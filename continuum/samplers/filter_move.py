@@ -11,9 +11,10 @@ import numpy as np
 
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
+from continuum.proposals.capabilities import claim
 from continuum.proposals.extension import Extender
 from continuum.proposals.guided import Guided
-from continuum.proposals.protocol import Proposal, checked_proposal, claim, prepared
+from continuum.proposals.protocol import Proposal, checked_proposal, prepared
 from continuum.samplers._filter import run_together, runs_per_group
 from continuum.samplers._histogram_proposal import HistogramProposal
 from continuum.samplers.base import checked_law

@@ -17,8 +17,9 @@ import numpy as np
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
 from continuum.model.loss import PiecewiseConstant
+from continuum.proposals.capabilities import is_learnt
 from continuum.proposals.guided import Guided
-from continuum.proposals.protocol import Proposal, checked_proposal, is_learnt
+from continuum.proposals.protocol import Proposal, checked_proposal
 from continuum.samplers._filter import CollapseError
 from continuum.samplers._starts import legal_starts
 from continuum.samplers.base import State, checked_law

@@ -19,17 +19,9 @@ from numpy.typing import NDArray
 
 from continuum.law import Gibbs
 from continuum.model.draws import Draws
+from continuum.proposals.capabilities import METHODS, claim, is_learnt, overrides, parameters
 from continuum.proposals.guided import Guided, table_of
-from continuum.proposals.protocol import (
-    METHODS,
-    Proposal,
-    checked_proposal,
-    claim,
-    is_learnt,
-    overrides,
-    parameters,
-    prepared,
-)
+from continuum.proposals.protocol import Proposal, checked_proposal, prepared
 from continuum.samplers._filter import Runs, run_together, runs_per_group, surviving_runs
 from continuum.samplers._guided_filter import run_compiled
 from continuum.samplers.base import allocate, checked_law

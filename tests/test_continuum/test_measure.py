@@ -143,7 +143,7 @@ class Learnt:
         return with_estimates(Exact().sample(LAW, size, rng), rng.normal(-(spread**2) / 2, spread, size))
 
 
-def test_a_sampler_that_learns_is_trained_afresh_and_pays_for_it():
+def test_a_sampler_that_learns_is_trained_several_times_and_pays_for_it():
     law = LAW.replace(loss=FunctionLoss(LOSS, LOSS.n_actions))
     found = measure(Learnt(), law, 4000, rng=0, reference=LAW, singles=100)
     assert found.trainings == 8 and found.evaluations == 8 * 1000 / 4000 and found.evaluations_first_draw == 1000

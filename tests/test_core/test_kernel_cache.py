@@ -1,4 +1,4 @@
-"""Each `run` imports a tiny package afresh, as a new process would."""
+"""Each `run` imports a tiny package again, as a new process would."""
 
 import enum
 import errno
