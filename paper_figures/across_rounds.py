@@ -121,7 +121,7 @@ def draw(table: pd.DataFrame) -> Figure:
     figure, row = facets(table, "problem", 3.2, least_width=2.6, sharex=True)
     labels = [_against_cost(axes, rows, colours) for axes, _, rows in row]
     figure.axes[0].set_ylabel("final regret above the ideal forecaster's")
-    kinds = {"lives through the game": "black", "starts afresh in each round": "white"}
+    kinds = {"lives through the game": "black", "restarts in each round": "white"}
     keys = [Line2D([], [], color="black", linestyle="", markerfacecolor=fill, **_POINT) for fill in kinds.values()]
     figure.legend(keys, kinds, loc="outside lower center", ncols=2)
     figure.draw_without_rendering()

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from continuum.model.draws import Draws
 from continuum.model.loss import Loss, PiecewiseConstant, checked_loss, zero_loss
+from continuum.model.rules import locate
 from continuum.model.step import StepFunction, checked_steps, unit_points
 from finite.core.jit import Floats, Ints, helper, lean_kernel
 
@@ -43,14 +44,7 @@ Levels: TypeAlias = tuple[Level, ...]
 def piece_at(level: Level, g: float) -> int:
     """The piece of ``level`` that holds the task ``g``, which must lie in [0, 1]."""
     bucket = int(g * len(level.values))
-    low, high = level.guide[bucket], level.guide[bucket + 1]
-    while low < high:
-        middle = (low + high + 1) >> 1
-        if level.breaks[middle] <= g:
-            low = middle
-        else:
-            high = middle - 1
-    return low
+    return locate(level.breaks, g, level.guide[bucket], level.guide[bucket + 1])
 
 
 @helper

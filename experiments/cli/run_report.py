@@ -74,7 +74,7 @@ def _print_game(found: Report, constraints: list[str], shown: _Format) -> None:
     if found.earlier_rounds:
         say(
             f"{found.own_row} goes on from {_count(found.earlier_rounds, 'round')}. The figures are for the new "
-            "rounds alone, and the other forecasters start afresh."
+            "rounds alone, and the other forecasters start with no history."
         )
     if not found.best_is_exact:
         say(f"That best is approximate: the true one may lose up to {shown.regret(found.best_slack)} less.")

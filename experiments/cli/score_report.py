@@ -63,7 +63,7 @@ def report(results: Results) -> None:
     explain_verdicts(results)
     say("A draw is timed within a batch. The first draw from a new law also pays for its tables.")
     if "trainings" in summary and (summary["trainings"] > 0).any():
-        say(f"One that learns is trained afresh {summary['trainings'].max():.0f} times, in its errors and its cost.")
+        say(f"One that learns is trained {summary['trainings'].max():.0f} times, which its errors and cost include.")
     if summary["replayed"].any():
         replays = results.manifest["configuration"]["replays"]
         say(f"A sampler that lives through a game is judged on {replays:,} replays, and its time is that of one round.")

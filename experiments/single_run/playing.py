@@ -34,12 +34,17 @@ class Match(NamedTuple):
     game: Game  # the forecaster's own
     rounds: pd.DataFrame  # a row for each player and round
     earlier_rounds: int  # that the forecaster had played before these
-    turns: Sequence[Turn] = ()  # what it did in each round of a table
 
     @property
     def own_row(self) -> str:
         """The forecaster's name in ``rounds``."""
         return BLEND if finite.Blend.of(self.forecaster) else self.name
+
+
+class MatchWithTurns(Match):
+    """A match, and what the forecaster did in each round of a table. That is no field, so it unpacks as a Match."""
+
+    turns: Sequence[Turn] = ()
 
 
 def comparator_grid(forecaster: Any, n: int, grid: int | None) -> int | None:
@@ -107,7 +112,7 @@ def play_match(
     grid: int | None,
     progress: Progress,
     first_play: Ints | None = None,
-) -> Match:
+) -> MatchWithTurns:
     """Play ``forecaster`` on a table or against a named opponent, and replay its losses to each baseline.
 
     The forecaster may have played before, while the baselines are new. ``first_play`` is a vector that it has
@@ -147,4 +152,6 @@ def play_match(
     results = pd.concat(parts, names=["forecaster"]).reset_index("forecaster").reset_index(drop=True)
     if isinstance(source, LossTable):  # a bound that overflows says nothing
         results["bound"] = results["bound"].where(np.isfinite(source.regret_in_units(results["bound"])))
-    return Match(name, forecaster, list(parts)[1:], game, results, earlier_rounds, own_turns)
+    match = MatchWithTurns(name, forecaster, list(parts)[1:], game, results, earlier_rounds)
+    match.turns = own_turns
+    return match
