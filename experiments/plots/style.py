@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from experiments.support.text import printable
 
@@ -108,8 +109,11 @@ def band(axes: Axes, x: Any, y: Any, half_width: Any, label: str | None, **look:
 
 def legend_below(figure: Figure, columns: int) -> None:
     """One legend for all panels, clear of the data."""
-    entries: dict[str, Any] = {}
+    entries: dict[tuple[str, str], Any] = {}
     for panel in figure.axes:
         for handle, label in zip(*panel.get_legend_handles_labels()):
-            entries.setdefault(label, handle)
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+            look = ""
+            if "…" in label and isinstance(handle, Line2D):  # it was cut short, so two methods can share it
+                look = f"{handle.get_color()} {handle.get_linestyle()}"
+            entries.setdefault((label, look), handle)
+    figure.legend(entries.values(), [label for label, _ in entries], loc="outside lower center", ncols=columns)

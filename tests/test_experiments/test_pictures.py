@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 import continuum
 import experiments
 import finite
+from experiments.plots import style
 from experiments.plots.score import cost_legend
 
 from quadrature import LOSS
@@ -74,3 +75,12 @@ def test_every_method_keeps_its_colour_in_the_legend():
     cost_legend(figure, {"exact": "blue", "x" * 40 + "1": "red", "x" * 40 + "2": "black"})
     colours = [patch.get_facecolor()[:3] for patch in figure.legends[0].get_patches()]
     assert colours == [(0, 0, 1), (1, 0, 0), (0, 0, 0)]
+
+
+def test_two_methods_whose_names_are_cut_alike_both_stay_in_the_legend():
+    figure = Figure(layout="constrained")
+    for axes in figure.subplots(1, 2):
+        for i, name in enumerate(["x" * 70 + "1", "x" * 70 + "2", "short"]):
+            axes.plot([0, 1], [0, i], label=style.literal(name), **style.line(name, i))
+    style.legend_below(figure, 1)
+    assert len({line.get_color() for line in figure.legends[0].get_lines()}) == len(figure.legends[0].get_texts()) == 3
