@@ -9,7 +9,11 @@ from finite.core import checks
 from finite.core.jit import Floats, Ints
 
 
-def unit_points(name: str, points: ArrayLike) -> Floats:
+def unit_points(name: str, points: Any) -> Floats:
+    """A private copy of tasks in [0, 1]."""
+    is_plain = type(points) is np.ndarray and points.dtype == np.float64 and points.size > 0
+    if is_plain and 0 <= points.min() <= points.max() <= 1:  # as nearly always, so be quick
+        return points.copy()
     return checks.in_unit_interval(name, checks.floats(name, points), "tasks run from 0 to 1")
 
 

@@ -11,7 +11,7 @@ wide number (see ``finite.core.wide``), and a packed number holds both in one fl
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -275,20 +275,18 @@ def log_density(
 ) -> Floats:
     """``(K,)``: the log density with which the table draws these ``actions`` and ``end`` from ``start``."""
     log_share = -consult(law, table, segment, start, None, weights).log_mass - math.log(law.n_actions)
-    factors = np.ones(len(start)) if weights is None else weights[np.arange(len(start)), actions]
+    possible: Any = True
+    if weights is not None:
+        factors = weights[np.arange(len(start)), actions]
+        possible = factors > 0
+        log_share += np.log(np.where(possible, factors, 1.0))
     if len(table.reach):
-        factors = factors * (
-            end <= table.edges[table.reach[np.searchsorted(table.edges[1:-1], start, "right"), actions]]
-        )
+        possible &= end <= table.edges[table.reach[np.searchsorted(table.edges[1:-1], start, "right"), actions]]
     if segment < law.max_shifts:
         cell = np.searchsorted(table.edges[1:-1], end, side="right")
-        packed = table.to_come[segment, cell, np.minimum(actions, table.to_come.shape[2] - 1)]
-        factors, packed = factors * (packed > wide.ZERO), np.where(packed > wide.ZERO, packed, 0.0)
-        exponent = np.floor(packed)
-        log_share += np.log1p(packed - exponent) + exponent * math.log(2)
+        packed = table.to_come[segment, cell, actions if table.to_come.shape[2] > 1 else 0]
+        possible &= packed > wide.ZERO
+        exponent, fraction = np.divmod(np.where(possible, packed, 0.0), 1)
+        log_share += np.log1p(fraction) + exponent * math.log(2)
         end = (table.edges[cell] + table.edges[cell + 1]) / 2
-    log_densities, possible = np.full(len(start), -np.inf), factors > 0
-    log_densities[possible] = (log_share - law.segment_energies(actions, start, end))[possible] + np.log(
-        factors[possible]
-    )
-    return log_densities
+    return np.where(possible, log_share - law.segment_energies(actions, start, end), -np.inf)
