@@ -40,7 +40,7 @@ class Parameters(_methods.WithMethods):
     )
     draws: int = declare.integer(400, "The runs that give that limit.", least=20, quick=100)
     most_milliseconds: float = declare.positive(
-        60.0, "A sampler whose draw takes longer is tried no further.", most=math.inf, quick=300.0
+        30.0, "A sampler whose draw takes longer is tried no further.", most=math.inf, quick=300.0
     )
 
 
