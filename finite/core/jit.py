@@ -67,7 +67,7 @@ def kernel(function: F, **options: Any) -> F:
         return cast(F, as_python(function))
     compiled = numba.njit(**_known({**_OPTIONS, **options}))(function)
     with suppress(AttributeError):
-        compiled._cache = KernelCache(compiled, compiled._cache)
+        compiled._cache = KernelCache(compiled)
     with suppress(AttributeError):
         compiled.compile = partial(_compile, compiled.compile)
     return cast(F, compiled)

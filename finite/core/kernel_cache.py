@@ -28,9 +28,9 @@ _CHECKSUM_BYTES = 32
 class KernelCache:
     """The cache of one kernel. It touches neither the disk nor the sources until the kernel is first called."""
 
-    def __init__(self, kernel: Any, no_cache: Any) -> None:
+    def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
-        self._no_cache = no_cache
+        self._no_cache = kernel._cache
 
     def __getattr__(self, name: str) -> Any:
         """Whatever else Numba asks of a cache is answered by the one that it gives a kernel with no caching."""
