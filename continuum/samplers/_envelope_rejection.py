@@ -26,12 +26,15 @@ _FIRST_DELTA = 1.5
 _GOOD_ENOUGH = 0.3
 
 
-class Envelope(NamedTuple):
-    """A table, and the share of its proposals that a pilot run accepted; 1 where at least 1/e is sure to be."""
-
+class _Envelope(NamedTuple):
     table: Table
     acceptance: float
-    flows: Inflows | None = None  # under a constraint
+
+
+class Envelope(_Envelope):
+    """A table, and the share of its proposals that a pilot run accepted; 1 where at least 1/e is sure to be."""
+
+    flows: Inflows | None = None  # under a constraint. It is no field, since programs unpack the other two
 
 
 class Remainder(NamedTuple):
@@ -108,7 +111,9 @@ def _pilot_acceptance(law: Gibbs, table: Table, flows: Inflows | None) -> float:
 def _build(law: Gibbs, delta: float) -> Envelope:
     table, flows = (build_table(law, delta), None) if law.prior.is_plain else build_constrained_table(law, delta)
     most_waived = law.max_shifts * min(delta, law.landscape.mass[-1])
-    return Envelope(table, 1.0 if most_waived <= 1 + 1e-9 else _pilot_acceptance(law, table, flows), flows)
+    envelope = Envelope(table, 1.0 if most_waived <= 1 + 1e-9 else _pilot_acceptance(law, table, flows))
+    envelope.flows = flows
+    return envelope
 
 
 def envelope_for(law: Gibbs, size: int) -> Envelope:

@@ -68,9 +68,10 @@ def _built(law: Gibbs) -> _Built:
 
     def build() -> _Built:
         law.need_table("a table to reuse")
-        table, _, flows = envelope_for(law, _DRAWS_PER_TABLE)
+        envelope = envelope_for(law, _DRAWS_PER_TABLE)
         merging = law.loss.n_pieces * (30 + 8 * law.n_actions)
-        return _Built(table, flows, _TABLE_OVERHEAD + merging + len(table.edges) * cell_cost(law))
+        cost = _TABLE_OVERHEAD + merging + len(envelope.table.edges) * cell_cost(law)
+        return _Built(envelope.table, envelope.flows, cost)
 
     return law.cached(_Built, build)
 

@@ -39,7 +39,8 @@ LAW_POINTS = (np.arange(400) + 0.5) / 400
 _MAY_HAVE_COMPILED = 0.1
 
 
-class Round(NamedTuple):
+# Programs unpack Round, Played and Ideal, so their fields are fixed. The rest are attributes of a subclass.
+class _Round(NamedTuple):
     #: The loss of the step function played in each repeat.
     paid: Floats
     #: For each independent run of the sampler, the mean loss of its weighted population.
@@ -50,6 +51,9 @@ class Round(NamedTuple):
     #: For one draw from this round's law, with its tables.
     seconds: float
     degenerate: bool = False
+
+
+class Round(_Round):
     sharpest_bound: float = math.nan
 
 
@@ -60,23 +64,29 @@ class Stop(NamedTuple):
     missing_library: bool = False
 
 
-class Played(NamedTuple):
+class _Played(NamedTuple):
     rounds: list[Round]
     stop: Stop | None = None
     #: Whether run i of every round belongs to one game, so that the rounds are not independent.
     whole_games: bool = False
+
+
+class Played(_Played):
     #: What a living sampler said when its population first fell behind the law.
     lagging: str | None = None
 
 
-class Ideal(NamedTuple):
-    """The ideal forecaster's game: exact if the laws have a table, and else estimated from exact draws, or NaN."""
-
+class _Ideal(NamedTuple):
     best: finite.Comparator
     expected_losses: Floats
     bounds: Floats
     #: Its last law's marginals at ``LAW_POINTS``.
     marginals: Floats
+
+
+class Ideal(_Ideal):
+    """The ideal forecaster's game: exact if the laws have a table, and else estimated from exact draws, or NaN."""
+
     sharpest_bounds: Floats | float = math.nan
     #: Of each round's expected loss, where that is an estimate.
     variances: Floats | float = 0.0
@@ -143,7 +153,9 @@ def play_ideal(problem: Problem, seed: int = 0) -> Ideal:
     else:
         marginals = np.full((len(LAW_POINTS), problem.n_actions), math.nan)
     usual, sharpest = np.transpose(bounds)
-    return Ideal(forecaster.comparator(problem.losses), means, usual, marginals, sharpest, variances)
+    ideal = Ideal(forecaster.comparator(problem.losses), means, usual, marginals)
+    ideal.sharpest_bounds, ideal.variances = sharpest, variances
+    return ideal
 
 
 def _exact_draws(law: continuum.Gibbs, rng: np.random.Generator) -> continuum.Draws | None:
@@ -200,7 +212,9 @@ def _plain_rounds(player: Player, rounds: range, repeats: int) -> Iterator[Round
         expected = forecaster.expected_loss(loss) if forecaster.exact and law.has_table else math.nan
         forecaster.update(loss)
         bound, sharpest = _bounds(forecaster)
-        yield Round(paid, means, expected, bound, seconds, bool(caught), sharpest)
+        played = Round(paid, means, expected, bound, seconds, bool(caught))
+        played.sharpest_bound = sharpest
+        yield played
 
 
 def _living_rounds(player: Player, repeats: int) -> Iterator[Round]:
@@ -227,7 +241,9 @@ def play(player: Player, rounds: range, repeats: int) -> Played:
             played.extend(_living_rounds(player, repeats) if living else _plain_rounds(player, rounds, repeats))
     except Exception as error:
         return Played(played, Stop(reason(error), isinstance(error, ImportError)), living)
-    return Played(played, None, living, str(lags[0]) if lags else None)
+    game = Played(played, None, living)
+    game.lagging = str(lags[0]) if lags else None
+    return game
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,9 @@ def joined(parts: Sequence[Played | Failure]) -> Played:
             return Played(rounds, Stop(part.reason))
         rounds += part.rounds
         if part.stop or part is parts[-1]:
-            return part._replace(rounds=rounds)
+            game = part._replace(rounds=rounds)
+            game.lagging = part.lagging
+            return game
     return Played(rounds)
 
 

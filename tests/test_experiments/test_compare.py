@@ -1,5 +1,7 @@
 """What ``compare`` concludes. tests/test_experiments/test_commands.py has its plug-ins and failures."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,6 +67,24 @@ def test_excess_regret_matches_the_exact_one_and_false_claims_are_set_aside():
     assert any(s.startswith("Regret above") and "populations (+" in s for s in found.manifest["conclusion"])
     sharp = found.tables["laws"].query("law == 'sharp'").set_index("sampler")
     assert sharp["verdict"][["exact", "grid", "single"]].tolist() == ["pass", "another law", "fail"]
+
+
+@pytest.mark.filterwarnings("ignore::continuum.LaggingWarning")
+def test_a_warning_of_lag_reaches_the_summary_from_a_worker():
+    class Lagging:  # local, so that it travels to the workers by value
+        def init(self, law, rng):
+            return {}
+
+        def advance(self, state, law, loss, rng):
+            warnings.warn("far behind the law", continuum.LaggingWarning, stacklevel=1)
+            return state
+
+        def current(self, state, law, rng):
+            return continuum.Exact().sample(law, 5, rng)
+
+    game = experiments.problem("staircase", rounds=4, max_shifts=1)
+    found = experiments.compare(game, samplers={"lags": Lagging()}, draws=50, replays=20, jobs=2)
+    assert "far behind the law" in found.summary.set_index("sampler")["note"]["lags"]
 
 
 @pytest.mark.parametrize("eta, options", [("0.7", {"eta": 0.7}), ("self-tuned", {})])
