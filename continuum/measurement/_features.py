@@ -67,7 +67,8 @@ def _of_loss(exact: Sample) -> Iterator[Feature]:
 
 
 def _of_shifts(drawn: Sample, exact: Sample) -> Iterator[Feature]:
-    yield from _above(lambda sample: sample.n_shifts, [*np.unique(exact.n_shifts), exact.n_shifts.min() - 1], 30)
+    counts = np.unique(exact.n_shifts).tolist()
+    yield from _above(lambda sample: sample.n_shifts, [*counts, counts[0] - 1], 30)
     if drawn.is_continuous:
         step, atoms = grid_step(drawn.steps.shifts), atoms_of_shifts(drawn.steps)
         yield Feature(lambda sample: round_shifts(sample.steps.shifts, step), 1)
