@@ -81,6 +81,17 @@ def finite_forecaster(
     return _built(finite, name, horizon, space, rng=rng, **keywords)
 
 
+def name_of(forecaster: finite.Forecaster) -> str:
+    """Its name in ``FINITE``. Where names share a class, its settings tell them apart."""
+    if isinstance(forecaster, finite.GlobalHedge):
+        return f"global-{forecaster.combine}"
+    if isinstance(forecaster, finite.Hedge):
+        return "adahedge" if forecaster.scale_free else "hedge"
+    if isinstance(forecaster, finite.FixedShare):
+        return "ada-share" if forecaster.scale_free else "fixed-share"
+    return {class_name: name for name, (class_name, _) in _CLASSES.items()}[type(forecaster).__name__]
+
+
 def continuum_forecaster(
     name: str, n_actions: int, max_shifts: int, horizon: int, options: Mapping[str, Any], rng: RngLike, **prior: Any
 ) -> continuum.Forecaster:

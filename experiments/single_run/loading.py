@@ -7,6 +7,7 @@ import numpy as np
 
 import finite
 from experiments import catalogue
+from experiments.catalogue.forecasters import name_of
 from experiments.reading import given_scale
 from experiments.reading.decisions import Decisions
 from experiments.single_run.saving import Memory, recall
@@ -15,14 +16,6 @@ from finite.core.files import PathLike
 from finite.core.jit import Ints
 
 START_OVER = "or leave out --load to start a new forecaster"
-_NAMES = {
-    finite.ComponentHedge: "component-hedge",
-    finite.Bandit: "bandit",
-    finite.HighProbabilityBandit: "high-probability-bandit",
-    finite.Uniform: "uniform",
-    finite.FollowTheLeader: "leader",
-    finite.FollowThePerturbedLeader: "perturbed-leader",
-}
 
 
 class Saved(NamedTuple):
@@ -48,16 +41,6 @@ class Saved(NamedTuple):
         return (high / 2 - low / 2) / (new_high / 2 - new_low / 2) if high > low else 1.0
 
 
-def _name_of(forecaster: finite.Forecaster) -> str:
-    if isinstance(forecaster, finite.GlobalHedge):
-        return f"global-{forecaster.combine}"
-    if isinstance(forecaster, finite.Hedge):
-        return "adahedge" if forecaster.scale_free else "hedge"
-    if isinstance(forecaster, finite.FixedShare):
-        return "ada-share" if forecaster.scale_free else "fixed-share"
-    return _NAMES[type(forecaster)]
-
-
 def _parts(constraint: finite.Constraint | None) -> set[finite.Constraint]:
     return set(constraint.parts) if constraint else set()
 
@@ -71,7 +54,7 @@ def open_saved(
     if memory:
         saved = Saved(forecaster, memory.forecaster, memory.constraints, memory)
     else:
-        saved = Saved(forecaster, _name_of(forecaster), [repr(constraint)] if constraint else [], None)
+        saved = Saved(forecaster, name_of(forecaster), [repr(constraint)] if constraint else [], None)
     if name is not None and name != saved.name:
         raise ValueError(f"{path} holds {saved.name}, not {name}; leave out --forecaster, {START_OVER}")
     if blend and not finite.Blend.of(forecaster):

@@ -13,7 +13,9 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import finite
+from experiments import catalogue
 from experiments.cli import app
+from experiments.single_run.loading import open_saved
 
 import oracles
 
@@ -349,6 +351,12 @@ def test_a_forecaster_saved_from_python_goes_on_unchecked_and_says_so():
         run(ERRORS[1:, :4] / 800, "--load f")
     assert said(run(TABLE[5:], "--load f --scale 800 --save f"), "matched by position")
     assert_is_hedge("f", ERRORS / 800, 2)
+
+
+@pytest.mark.parametrize("name", catalogue.FINITE)
+def test_a_forecaster_saved_from_python_is_known_by_its_name(name):
+    catalogue.finite_forecaster(name, finite.ActionSpace(3, 2), 10, {}, 0).save("f")
+    assert open_saved("f", None, [], {}).name == name
 
 
 def test_a_forecaster_of_the_first_release_goes_on():
