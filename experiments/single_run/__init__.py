@@ -17,7 +17,7 @@ from experiments.results import Results, new_manifest
 from experiments.single_run import assembling, one_round
 from experiments.single_run.loading import Saved
 from experiments.single_run.next_round import plan_next
-from experiments.single_run.playing import MatchWithTurns, comparator_grid, play_match
+from experiments.single_run.playing import Match, comparator_grid, play_match
 from experiments.single_run.units import Units
 from experiments.support.names import known
 from experiments.support.parallel import Progress
@@ -26,7 +26,7 @@ from experiments.table import LossTable
 __all__ = ["blend", "comparator_grid", "plan_saved", "run", "run_saved"]
 
 
-def _results(match: MatchWithTurns, table: LossTable | None, configuration: Mapping[str, Any]) -> Results:
+def _results(match: Match, table: LossTable | None, configuration: Mapping[str, Any]) -> Results:
     units = Units.of(table, match.forecaster)
     summary = assembling.summary_of(match, units)
     plan = plan_next(match.forecaster, table)

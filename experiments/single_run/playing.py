@@ -25,9 +25,7 @@ _GRID = 500
 ADAHEDGE, AVERAGE, BLEND = "adahedge", "average", "blend"
 
 
-class Match(NamedTuple):
-    """A forecaster and the baselines, once all have played."""
-
+class _Match(NamedTuple):
     name: str
     forecaster: finite.Forecaster
     rivals: list[str]  # the baselines' names
@@ -35,16 +33,17 @@ class Match(NamedTuple):
     rounds: pd.DataFrame  # a row for each player and round
     earlier_rounds: int  # that the forecaster had played before these
 
+
+class Match(_Match):
+    """A forecaster and the baselines, once all have played."""
+
+    #: What the forecaster did in each round of a table. It is no field, since programs unpack the others.
+    turns: Sequence[Turn] = ()
+
     @property
     def own_row(self) -> str:
         """The forecaster's name in ``rounds``."""
         return BLEND if finite.Blend.of(self.forecaster) else self.name
-
-
-class MatchWithTurns(Match):
-    """A match, and what the forecaster did in each round of a table. That is no field, so it unpacks as a Match."""
-
-    turns: Sequence[Turn] = ()
 
 
 def comparator_grid(forecaster: Any, n: int, grid: int | None) -> int | None:
@@ -112,7 +111,7 @@ def play_match(
     grid: int | None,
     progress: Progress,
     first_play: Ints | None = None,
-) -> MatchWithTurns:
+) -> Match:
     """Play ``forecaster`` on a table or against a named opponent, and replay its losses to each baseline.
 
     The forecaster may have played before, while the baselines are new. ``first_play`` is a vector that it has
@@ -152,6 +151,6 @@ def play_match(
     results = pd.concat(parts, names=["forecaster"]).reset_index("forecaster").reset_index(drop=True)
     if isinstance(source, LossTable):  # a bound that overflows says nothing
         results["bound"] = results["bound"].where(np.isfinite(source.regret_in_units(results["bound"])))
-    match = MatchWithTurns(name, forecaster, list(parts)[1:], game, results, earlier_rounds)
+    match = Match(name, forecaster, list(parts)[1:], game, results, earlier_rounds)
     match.turns = own_turns
     return match
