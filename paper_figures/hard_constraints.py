@@ -112,9 +112,10 @@ def _panel(axes: Axes, rows: pd.DataFrame, looks: dict[str, dict[str, Any]]) -> 
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
+    looks = _methods.looks(table["method"])
     figure, row = facets(table, "problem", 3.2)
     for axes, _, rows in row:
-        _panel(axes, rows, _methods.looks(table["method"]))
+        _panel(axes, rows, looks)
     first = figure.axes[0]
     first.set_ylabel(f"milliseconds for one draw,\nwithin {table['accuracy'].iloc[0]:g} in total variation")
     first.text(-0.03, _STRIP, "too slow", transform=first.transAxes, ha="right", va="center", size=7.5)

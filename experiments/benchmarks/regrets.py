@@ -60,7 +60,7 @@ def _bound_and_passes(work: str, forecaster: Any, history: Iterable[Any], scale:
     """A ComponentHedge's mean passes in a round, and its bound as a multiple of ``scale``, which is ``formula``."""
     passes = []
     for losses in history:
-        _paid(forecaster, [losses])
+        forecaster.update(losses)
         passes.append(forecaster.passes)
     times, mean = (forecaster.bound() or math.inf) / scale, float(np.mean(passes))
     answer, met = f"bound {times:.2f}× {formula}", times <= 1.15 and mean <= 20
