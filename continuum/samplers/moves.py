@@ -143,7 +143,7 @@ class Mover:
     ) -> int:
         accepted, total = 0, len(shifts) * n_sweeps
         fixed = *self._model, power, self._stream, shifts, actions, n_sweeps, random_scan
-        for first in range(0, total, self._sweeps_per_call):
+        for first in range(0, total, self._sweeps_per_call):  # as blocks(), but quicker: every stage comes here
             checkpoint()
             accepted += sweep_rows(*fixed, first, min(first + self._sweeps_per_call, total), trace, *self._scratch)
         return accepted
